@@ -1,0 +1,2 @@
+name: sparse-archetypes
+display_name: Sparse Archetypes

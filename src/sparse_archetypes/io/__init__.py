@@ -1,0 +1,1 @@
+"""Reading cubes and spectra, and writing results: one module a format."""

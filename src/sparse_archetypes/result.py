@@ -1,0 +1,209 @@
+"""`Unmixing`: the spectra and maps that a fit gives, with what is needed to judge them."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparse_archetypes.cube import Placement
+
+
+class Match(NamedTuple):
+    """A library entry, and its spectral angle to an archetype in degrees."""
+
+    name: str
+    angle: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitSummary:
+    """What the solver did, and what its automatic settings chose.
+
+    Attributes
+    ----------
+    objective, lam, density : float
+        The objective, its lambda (which can be infinite) and the share of non-zeros allowed.
+    n_sweeps : int
+        Sweeps of the last descent.
+    converged : bool
+        False if that descent stopped at its limit of sweeps.
+    start : str
+        The start that won the race.
+    n_swaps : int
+        Moves that the local search accepted.
+    mip_gap : float or None
+        The MIP's relative gap; None if it did not run.
+    """
+
+    objective: float
+    lam: float
+    density: float
+    n_sweeps: int
+    converged: bool
+    start: str
+    n_swaps: int = 0
+    mip_gap: float | None = None
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Unmixing(Placement):
+    """Archetype spectra, and maps of where each one is.
+
+    Maps are NumPy arrays, or Dask arrays when they would not fit in memory. The result also has
+    its cube's ``crs``, ``transform``, ``axis_names``, ``pixel_size`` and ``pixel_units``.
+
+    Attributes
+    ----------
+    spectra : ndarray of shape (k, bands)
+        After gain and offset, each as bright as its purest pixels; NaN in bands left out. Fixed
+        spectra come first, the others by falling share.
+    abundances : array of shape (*image shape, k), float32
+        Each archetype's share of a pixel, summing to 1: a share of the signal if normalised, else
+        of the area. NaN where no pixel was used.
+    amounts : array of shape (*image shape, k), float32
+        By non-negative least squares, so linear in concentration: ``amounts @ spectra`` rebuilds
+        the pixel, less `dark`.
+    labels : array of shape (*image shape), uint8 or uint16
+        The cluster map, 1 to k; 0 where no pixel was used or none is pure enough.
+    residual : array of shape (*image shape), float32
+        Root mean square error of the rebuilt pixel, in the units of `spectra`.
+    names, colors : list of str
+        One name and one ``"#rrggbb"`` for each archetype. Change them as you like.
+    wavelengths, wavelength_unit, fwhm
+        As in the cube.
+    dark : ndarray of shape (bands,), or None
+        The dark offset that was taken off every pixel.
+    n_fixed : int
+        How many of the first spectra were given and not learned.
+    shares : ndarray of shape (k,)
+        Each archetype's mean abundance.
+    purest_pixels : ndarray of int, shape (k, image axes)
+        The index of the pixel that is most like each archetype.
+    explained_variance : float
+        One less the squared error over the pixels' squared distance from their mean.
+    n_pixels : int
+        How many pixels were used.
+    spread : ndarray of shape (k,), or None
+        Mean angle in degrees by which each spectrum moved over resamples, if they were asked for.
+    matches : list of list of Match, or None
+        Each archetype's nearest library entries, best first, if a library was given.
+    warnings : list of str
+        Reasons to distrust the result, in plain words.
+    notes : list of str
+        What was left out, assumed or chosen automatically.
+    settings : dict
+        The options of the call, as plain numbers, text and lists.
+    fit : FitSummary or None
+        None if nothing was fitted: after `apply`, or with every spectrum fixed.
+    source : str or None
+        The file or layer that was unmixed.
+    """
+
+    spectra: np.ndarray
+    abundances: Any
+    amounts: Any
+    labels: Any
+    residual: Any
+    names: list[str]
+    colors: list[str]
+    wavelengths: np.ndarray | None = None
+    wavelength_unit: str | None = None
+    fwhm: np.ndarray | None = None
+    dark: np.ndarray | None = None
+    n_fixed: int = 0
+    shares: np.ndarray
+    purest_pixels: np.ndarray
+    explained_variance: float
+    n_pixels: int
+    spread: np.ndarray | None = None
+    matches: list[list[Match]] | None = None
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    settings: dict[str, Any] = field(default_factory=dict)
+    fit: FitSummary | None = None
+    source: str | None = None
+
+    @property
+    def n_archetypes(self) -> int:
+        """The number of archetypes, k."""
+        return len(self.spectra)
+
+    def apply(self, other: Any, **options: Any) -> "Unmixing":
+        """Map these spectra on another cube, without fitting.
+
+        Parameters
+        ----------
+        other : path, Cube, array or napari layer
+            With the same bands, or with wavelengths that the spectra can be resampled to.
+        **options
+            The options of `unmix` that choose pixels, label them or steer the work, such as
+            `band_axis`, `mask`, `nodata`, `progress`, `n_jobs` and `scheduler`.
+
+        Returns
+        -------
+        Unmixing
+            With the same spectra, names, colours and order.
+
+        Raises
+        ------
+        ValueError
+            If the bands of `other` cannot be matched to the spectra.
+        """
+        from sparse_archetypes.unmixing.applying import apply
+
+        return apply(self, other, **options)
+
+    def save(
+        self, folder: str | os.PathLike[str], overwrite: bool = False, **options: Any
+    ) -> Path:
+        """Write the result folder, all or nothing; `load` reads it back.
+
+        Parameters
+        ----------
+        folder : path
+        overwrite : bool
+            Whether to replace a result that is already there.
+        **options
+            ``envi=True`` adds ENVI copies; `progress` is a callback as in `unmix`.
+
+        Returns
+        -------
+        Path
+            The folder.
+
+        Raises
+        ------
+        OSError
+            If the folder is in use or cannot be written. An earlier result stays whole.
+        """
+        from sparse_archetypes.io.result_folder import save
+
+        return save(self, folder, overwrite=overwrite, **options)
+
+    def __repr__(self) -> str:
+        sides = " x ".join(map(str, self.labels.shape))
+        heading = (
+            f"<{type(self).__name__} of {sides} pixels into {self.n_archetypes} archetypes, "
+            f"{self.explained_variance:.1%} explained>"
+        )
+        return "\n".join([heading, *(f"Warning: {text}" for text in self.warnings)])
+
+
+class MovieUnmixing(Unmixing):
+    """Sparse images and their time courses.
+
+    It is an `Unmixing` whose band axis is time: `spectra` are the traces, `amounts` the
+    footprints and `wavelengths` the frame numbers, so it is saved and shown like any other.
+    """
+
+    @property
+    def footprints(self) -> Any:
+        """The sparse images, of shape (k, *image shape), each with a peak of 1."""
+        return np.moveaxis(self.amounts, -1, 0)
+
+    @property
+    def traces(self) -> np.ndarray:
+        """Each footprint's signal above the baseline, of shape (k, frames)."""
+        return self.spectra

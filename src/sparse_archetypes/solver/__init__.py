@@ -1,0 +1,1 @@
+"""The mathematics of Sparse Archetypal Analysis: arrays in, arrays out."""

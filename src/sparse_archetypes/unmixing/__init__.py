@@ -1,0 +1,1 @@
+"""`unmix` and its steps: what images need on top of the solver."""
