@@ -1,0 +1,285 @@
+"""napari layers as cubes. Layers are recognised by their attributes: napari is never imported."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sparse_archetypes.cube import Cube
+from sparse_archetypes.unmixing.layer_geometry import (
+    placement_of_layer,
+    without_band_axis,
+    world_matrix,
+)
+from sparse_archetypes.unmixing.layer_masks import mask_from_layer
+
+__all__ = [
+    "as_lazy",
+    "cube_from_layers",
+    "full_resolution",
+    "guess_band_axis",
+    "is_layer",
+    "layer_metadata",
+    "mask_from_layer",
+]
+
+_BAND_AXIS_NAMES = re.compile(r"c|ch|λ|lambda|(band|channel|wavelength|wavenumber)s?|energy", re.I)
+_PER_BAND_FIELDS = ("wavelengths", "fwhm", "band_names", "good_bands", "gain", "offset")
+_GEOREFERENCE_FIELDS = ("crs", "transform", "envi_georeference")
+_OTHER_FIELDS = ("wavelength_unit", "nodata", "ceiling", "source", "notes", "warnings")
+_LARGEST_COPIED_STACK_BYTES = 2**28
+
+
+def is_layer(candidate: Any) -> bool:
+    """Return whether something is a napari layer, of any kind."""
+    return all(hasattr(type(candidate), name) for name in ("data_to_world", "metadata", "data"))
+
+
+def full_resolution(layer: Any) -> Any:
+    """Return an image layer's array, or the finest level of its pyramid, without reading it."""
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def guess_band_axis(layer: Any) -> int:
+    """Return the axis of an image layer's array that most likely holds the bands.
+
+    That is the one its metadata gives, else the colour axis of an RGB layer, else an axis with
+    a name such as "C" or "wavelength", else the first that is longer than one.
+    """
+    stated = _stated_band_axis(layer)
+    if stated is not None:
+        return stated
+    return next((axis for axis, side in enumerate(full_resolution(layer).shape) if side > 1), 0)
+
+
+def layer_metadata(cube: Cube) -> dict[str, Any]:
+    """Return what a layer that shows `cube` bands first must keep to give the cube back."""
+    fields = (*_PER_BAND_FIELDS, *_GEOREFERENCE_FIELDS, *_OTHER_FIELDS)
+    known = {name: getattr(cube, name) for name in fields if getattr(cube, name) is not None}
+    return {"band_axis": 0, "image_shape": cube.image_shape, **known}
+
+
+def cube_from_layers(layers: Any, band_axis: int | str | None = None) -> Cube:
+    """Return the cube that an image layer shows, or that several show with one band each.
+
+    Nothing is read. Wavelengths, bad bands, no-data and georeferencing come from the layer's
+    metadata, under the names that `Cube` has for them.
+
+    Parameters
+    ----------
+    layers : napari Image layer, or a sequence of them
+    band_axis : int or str, optional
+        An axis of a single layer's array, by index or label. By default `guess_band_axis`.
+
+    Returns
+    -------
+    Cube
+
+    Raises
+    ------
+    ValueError
+        If a layer is no image, has no such axis, or does not line up with the others.
+    """
+    layers = [layers] if is_layer(layers) else list(layers)
+    if not layers:
+        raise ValueError("No layer was given.")
+    for layer in layers:
+        if not (is_layer(layer) and hasattr(layer, "rgb")):
+            name = getattr(layer, "name", type(layer).__name__)
+            raise ValueError(f"{name!r} is not an image layer, so it holds no spectra.")
+    if len(layers) == 1:
+        return _cube_from_layer(layers[0], band_axis)
+    if band_axis is not None:
+        raise ValueError("With several layers each one is a band, so leave band_axis out.")
+    return _cube_from_channels(layers)
+
+
+def as_lazy(data: Any) -> Any:
+    """Return any array as a Dask array, without reading or copying it."""
+    import dask.array as da
+
+    if isinstance(data, da.Array):
+        return data
+    return da.from_array(_Slices(data), name=False, meta=np.empty((0,) * data.ndim, data.dtype))
+
+
+class _Slices:
+    """Only the slicing of an array: Dask copies whatever it can, even a memory-mapped file."""
+
+    def __init__(self, array: Any) -> None:
+        self._array = array
+        self.shape, self.dtype, self.ndim = tuple(array.shape), array.dtype, array.ndim
+        self.chunks = getattr(array, "chunks", None)
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        return np.asanyarray(self._array[index])
+
+
+def _array_of(layer: Any) -> Any:
+    data = full_resolution(layer)
+    if hasattr(data, "dims"):
+        data = data.data
+    return data if isinstance(data, np.ndarray) else as_lazy(data)
+
+
+def _axis_labels(layer: Any) -> list[str]:
+    return [str(label) for label in getattr(full_resolution(layer), "dims", layer.axis_labels)]
+
+
+def _stated_band_axis(layer: Any) -> int | None:
+    shape = full_resolution(layer).shape
+    recorded = layer.metadata.get("band_axis")
+    # A projection or a split keeps the metadata, though it has lost an axis.
+    n_image_axes = len(layer.metadata.get("image_shape", shape[1:]))
+    if recorded in range(-len(shape), len(shape)) and n_image_axes == len(shape) - 1:
+        return int(recorded) % len(shape)
+    if layer.rgb:
+        return len(shape) - 1
+    for axis, label in enumerate(_axis_labels(layer)):
+        if _BAND_AXIS_NAMES.fullmatch(label) and shape[axis] > 1:
+            return axis
+    return None
+
+
+def _resolve_band_axis(layer: Any, band_axis: int | str | None) -> int:
+    shape = tuple(full_resolution(layer).shape)
+    if band_axis is None:
+        if len(shape) == 2 and _stated_band_axis(layer) is None:
+            raise ValueError(
+                f"The layer {layer.name!r} is a single plane, so it has no bands to unmix. "
+                "Choose a stack, or several layers together."
+            )
+        return guess_band_axis(layer)
+    labels = [label.casefold() for label in _axis_labels(layer)]
+    if isinstance(band_axis, str) and band_axis.casefold() in labels:
+        return labels.index(band_axis.casefold())
+    if band_axis in range(-len(shape), len(shape)):
+        return int(band_axis) % len(shape)
+    raise ValueError(
+        f"The layer {layer.name!r} has no axis {band_axis!r}: its shape is {shape} and its axes "
+        f"are named {', '.join(_axis_labels(layer))}."
+    )
+
+
+def _cube_from_layer(layer: Any, band_axis: int | str | None) -> Cube:
+    axis = _resolve_band_axis(layer, band_axis)
+    data = np.moveaxis(_array_of(layer), axis, -1)
+    fields = {"source": layer.name, **_recorded_fields(layer, axis, data.shape)}
+    if band_axis is None and _stated_band_axis(layer) is None:
+        assumed = f"Axis {axis} of the layer, of length {data.shape[-1]}, was taken as the bands."
+        fields["notes"] = (*fields.get("notes", ()), assumed)
+    if not layer.rgb:
+        fields |= _placement_fields(placement_of_layer(layer, axis, data.shape[-1]))
+    elif axis == layer.ndim:
+        fields |= _placement_fields(placement_of_layer(layer))
+    return Cube(data, **fields)
+
+
+def _recorded_fields(layer: Any, band_axis: int, shape: tuple[int, ...]) -> dict[str, Any]:
+    """The cube's fields in the layer's metadata, less those that no longer fit its array."""
+    metadata = layer.metadata
+    fields = {name: metadata[name] for name in _OTHER_FIELDS if name in metadata}
+    warnings = [*fields.get("warnings", ())]
+    per_band = {name: metadata[name] for name in _PER_BAND_FIELDS if metadata.get(name) is not None}
+    same_axis = "band_axis" not in metadata or band_axis == _stated_band_axis(layer)
+    for name, values in per_band.items():
+        if same_axis and np.shape(values) in ((), shape[-1:]):
+            fields[name] = values
+        elif same_axis or (name in ("gain", "offset") and np.ptp(values) > 0):
+            warnings.append(
+                f"The layer's {name.replace('_', ' ')} were ignored: {np.size(values)} values do "
+                f"not describe the {shape[-1]} bands along axis {band_axis}."
+            )
+        elif name in ("gain", "offset"):
+            fields[name] = np.ravel(values)[0]
+    if "wavelengths" not in fields:
+        fields.pop("wavelength_unit", None)
+    georeference = {name: metadata[name] for name in _GEOREFERENCE_FIELDS if name in metadata}
+    if tuple(metadata.get("image_shape", shape[:-1]))[-2:] == shape[:-1][-2:]:
+        fields |= georeference
+    elif any(georeference.values()):
+        warnings.append(
+            "The layer no longer has its file's shape, so its map position was dropped."
+        )
+    return {**fields, "warnings": tuple(warnings)}
+
+
+def _placement_fields(placement: dict[str, Any]) -> dict[str, Any]:
+    image = without_band_axis(placement)
+    fields: dict[str, Any] = {"layer_placement": placement}
+    if all(label[:1].isalpha() and not label[-1].isdigit() for label in image["axis_labels"]):
+        fields["axis_names"] = tuple(label.upper() for label in image["axis_labels"])
+    units = tuple(_unit_symbol(unit) for unit in image["units"])
+    if any(units) or set(image["scale"]) != {1.0}:
+        fields |= {"pixel_size": tuple(map(abs, image["scale"])), "pixel_units": units}
+    return fields
+
+
+def _unit_symbol(name: str) -> str | None:
+    symbols = {
+        "pixel": None,
+        "dimensionless": None,
+        "nanometer": "nm",
+        "micrometer": "µm",
+        "micron": "µm",
+        "millimeter": "mm",
+        "centimeter": "cm",
+        "meter": "m",
+        "millisecond": "ms",
+        "second": "s",
+        "minute": "min",
+        "hour": "h",
+    }
+    return symbols.get(name, name)
+
+
+def _cube_from_channels(layers: Sequence[Any]) -> Cube:
+    first = layers[0]
+    planes = [_array_of(layer) for layer in layers]
+    placement = placement_of_layer(first)
+    for layer, plane in zip(layers, planes, strict=True):
+        if layer.rgb:
+            raise ValueError(f"The layer {layer.name!r} is in colour, so it is not one band.")
+        if plane.shape != planes[0].shape:
+            raise ValueError(
+                f"The layers {first.name!r} and {layer.name!r} cannot be bands of one image: "
+                f"their shapes are {planes[0].shape} and {plane.shape}."
+            )
+        # Half a pixel allows for the shifts that correct a microscope's colour aberration.
+        shift = np.linalg.solve(world_matrix(placement), world_matrix(placement_of_layer(layer)))
+        corners = np.array([[*[0] * plane.ndim, 1], [*plane.shape, 1]]).T
+        if np.abs(shift @ corners - corners).max() > 0.5:
+            raise ValueError(
+                f"The layers {first.name!r} and {layer.name!r} do not lie on the same pixels. "
+                "Give them the same scale and position, or resample one."
+            )
+    is_small = sum(plane.nbytes for plane in planes) <= _LARGEST_COPIED_STACK_BYTES
+    if not (is_small and all(type(plane) is np.ndarray for plane in planes)):
+        planes = [as_lazy(plane) for plane in planes]
+    names = tuple(layer.name for layer in layers)
+    return Cube(
+        np.stack(planes, axis=-1),
+        band_names=names,
+        source=f"{first.name} and {len(layers) - 1} more",
+        **_wavelengths_in(names),
+        **_fields_of_split_stack(layers, planes[0].shape),
+        **_placement_fields(placement),
+    )
+
+
+def _fields_of_split_stack(layers: Sequence[Any], shape: tuple[int, ...]) -> dict[str, Any]:
+    """What still holds of a file's metadata once its bands are separate layers."""
+    metadata = layers[0].metadata
+    if tuple(metadata.get("image_shape", ())) != shape:
+        return {}
+    shared = (*_GEOREFERENCE_FIELDS, "nodata", "ceiling")
+    return {name: metadata[name] for name in shared if name in metadata}
+
+
+def _wavelengths_in(names: Sequence[str]) -> dict[str, Any]:
+    found = [re.search(r"(\d+(?:\.\d+)?) ?nm\b", name) for name in names]
+    values = [float(match[1]) for match in found if match]
+    if len(set(values)) < len(names):
+        return {}
+    return {"wavelengths": np.array(values), "wavelength_unit": "nm"}
