@@ -1,0 +1,1 @@
+"""The readers behind `read_cube` and `read_spectra`: one module a format."""

@@ -1,0 +1,81 @@
+"""Dask arrays that open their file only while a block is being read."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+from uuid import uuid4
+
+import numpy as np
+
+from .errors import blaming, check_unpacked_size
+
+_BLOCK_BYTES = 16 * 2**20
+_MOST_BLOCKS = 20_000
+
+
+@dataclass(eq=False)
+class BlockSource:
+    """An array in a file. It holds no open handle, so it can be sent to another process."""
+
+    kind: ClassVar[str]
+
+    path: Path
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    def __post_init__(self) -> None:
+        self.path = self.path.absolute()
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes."""
+        return len(self.shape)
+
+    def read(self, window: tuple[slice, ...]) -> np.ndarray:
+        """Read a window: a slice for each axis, with both ends given and no step."""
+        raise NotImplementedError
+
+    def __getitem__(self, key: tuple[int | slice, ...]) -> np.ndarray:
+        key = (*key, *[slice(None)] * (self.ndim - len(key)))
+        window, picks = [], []
+        for index, side in zip(key, self.shape, strict=True):
+            chosen = range(side)[index]
+            if isinstance(chosen, int):
+                window.append(slice(chosen, chosen + 1))
+                picks.append(0)
+            else:
+                first, last = sorted((chosen[0], chosen[-1])) if chosen else (0, -1)
+                window.append(slice(first, last + 1))
+                picks.append(slice(None, None, chosen.step))  # type: ignore[arg-type]
+        if 0 in window_shape(window):
+            return np.empty(window_shape(window), self.dtype)[tuple(picks)]
+        with blaming(self.path, self.kind):
+            return np.asarray(self.read(tuple(window)), self.dtype)[tuple(picks)]
+
+    def as_dask(self, file_chunks: tuple[int, ...], *, plane_axes: tuple[int, ...] = ()) -> Any:
+        """Return a Dask array whose blocks are whole numbers of the file's own chunks.
+
+        Blocks grow along `plane_axes` only, so that showing one plane reads no other, unless
+        that would give more blocks than Dask handles well.
+        """
+        import dask.array as da
+
+        check_unpacked_size(self.path, math.prod(file_chunks) * self.dtype.itemsize)
+        block = [max(1, min(pair)) for pair in zip(file_chunks, self.shape, strict=True)]
+
+        def grow(axes: Any, target_bytes: int) -> None:
+            for axis in sorted(axes, reverse=True):
+                times = max(1, target_bytes // (math.prod(block) * self.dtype.itemsize))
+                block[axis] = max(1, min(block[axis] * times, self.shape[axis]))
+
+        grow(plane_axes, _BLOCK_BYTES)
+        grow(range(self.ndim), math.prod(self.shape) * self.dtype.itemsize // _MOST_BLOCKS)
+        meta = np.empty((0,) * self.ndim, self.dtype)
+        name = f"read-{uuid4().hex}"
+        return da.from_array(self, tuple(block), name=name, meta=meta, fancy=False)
+
+
+def window_shape(window: Any) -> tuple[int, ...]:
+    """Return the shape of what a window holds."""
+    return tuple(part.stop - part.start for part in window)
