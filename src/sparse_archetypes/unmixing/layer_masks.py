@@ -1,6 +1,7 @@
 """Which pixels of a cube a Labels, Shapes or Points layer covers, as the viewer shows it."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -137,7 +138,7 @@ def _rasterize(kind: str, vertices: np.ndarray, shape: tuple[int, ...]) -> np.nd
     if kind == "point" or len(shape) < 2:
         return nearest
     if kind in ("line", "path"):
-        strokes = zip(nearest[:-1], nearest[1:], strict=True)
+        strokes = pairwise(nearest)
         return np.vstack([np.transpose(line_nd(*ends, endpoint=True)) for ends in strokes])
     if kind == "ellipse":
         turn = np.linspace(0, 2 * np.pi, _ELLIPSE_CORNERS)[:, None]

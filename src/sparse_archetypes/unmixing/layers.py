@@ -33,7 +33,8 @@ _LARGEST_COPIED_STACK_BYTES = 2**28
 
 def is_layer(candidate: Any) -> bool:
     """Return whether something is a napari layer, of any kind."""
-    return all(hasattr(type(candidate), name) for name in ("data_to_world", "metadata", "data"))
+    # napari's proxies forward __class__, which type() would miss.
+    return all(hasattr(candidate.__class__, name) for name in ("data_to_world", "metadata", "data"))
 
 
 def full_resolution(layer: Any) -> Any:
