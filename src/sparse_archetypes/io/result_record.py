@@ -1,0 +1,145 @@
+"""``result.json``: everything about a result but its maps, as strict JSON."""
+
+import dataclasses
+import json
+import math
+import os
+import platform
+import sys
+from typing import Any
+
+import numpy as np
+
+from sparse_archetypes import __version__
+from sparse_archetypes.result import FitSummary, Match, MovieUnmixing, Unmixing
+
+FORMAT = "sparse-archetypes result"
+FORMAT_VERSION = 1
+MAP_FIELDS = ("abundances", "amounts", "labels", "residual")
+
+_KINDS = {"image": Unmixing, "movie": MovieUnmixing}
+# JSON has no such numbers, so they are written as text.
+_NOT_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
+_PER_BAND = ("wavelengths", "fwhm", "dark")
+_PER_ARCHETYPE = ("shares", "spread")
+_PER_AXIS = ("axis_names", "pixel_size", "pixel_units")
+_TEXT_FIELDS = ("names", "colors", "warnings", "notes", "source", "wavelength_unit")
+_TYPES = {
+    **dict.fromkeys(("names", "colors", "shares", "purest_pixels", "warnings", "notes"), list),
+    **dict.fromkeys(("settings", "envi_georeference"), dict),
+    **dict.fromkeys(("n_fixed", "n_pixels"), int),
+}
+_LIBRARIES = ("numpy", "scipy", "numba", "sklearn", "cvxpy", "dask", "tifffile", "rasterio")
+
+
+def record_bytes(result: Unmixing, files: dict[str, int]) -> bytes:
+    """Return the record of a result, whose other files have these sizes in bytes."""
+    fields = {
+        field.name: getattr(result, field.name)
+        for field in dataclasses.fields(result)
+        if field.name not in MAP_FIELDS
+    }
+    fields["crs"] = _crs_text(result.crs)
+    fields["transform"] = None if result.transform is None else tuple(result.transform)[:6]
+    if result.matches is not None:
+        fields["matches"] = [[match._asdict() for match in best] for best in result.matches]
+    record = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "kind": "movie" if isinstance(result, MovieUnmixing) else "image",
+        "versions": _versions(),
+        "files": files,
+        "image_shape": result.labels.shape,
+        # Long lists last, so that a person finds the rest on the first screen.
+        **dict(sorted(fields.items(), key=lambda item: item[0] in ("spectra", *_PER_BAND))),
+    }
+    entries = []
+    for key, value in plain(record).items():
+        indent = 2 if isinstance(value, dict) or key in ("warnings", "notes") else None
+        text = json.dumps(value, indent=indent, ensure_ascii=False, allow_nan=False)
+        entries.append(f'  "{key}": ' + text.replace("\n", "\n  "))
+    # A file name can hold bytes that are not text; their backslash form is valid JSON.
+    return ("{\n" + ",\n".join(entries) + "\n}\n").encode(errors="backslashreplace")
+
+
+def result_from_record(record: dict[str, Any], maps: dict[str, Any]) -> Unmixing:
+    """Rebuild a result. A record with wrong entries raises KeyError, TypeError or ValueError."""
+    kind = _KINDS[record["kind"]]
+    # Entries that a later release adds are passed over.
+    known = {field.name for field in dataclasses.fields(kind)} - set(MAP_FIELDS)
+    fields = {key: value for key, value in record.items() if key in known}
+    k, n_axes = maps["abundances"].shape[-1], maps["labels"].ndim
+    n_bands = len(record["spectra"][0])
+    shapes = {
+        "spectra": (k, n_bands),
+        "purest_pixels": (k, n_axes),
+        **dict.fromkeys(_PER_BAND, (n_bands,)),
+        **dict.fromkeys(_PER_ARCHETYPE, (k,)),
+    }
+    for key, expected in _TYPES.items():
+        if not isinstance(record[key], expected):
+            raise ValueError(f"{key} is {record[key]!r}")
+    for key, value in fields.items():
+        if value is None or key in _TEXT_FIELDS:
+            continue
+        if key in shapes:
+            fields[key] = np.array(value, int if key == "purest_pixels" else float)
+            if fields[key].shape != shapes[key]:
+                raise ValueError(f"{key} has shape {fields[key].shape}, not {shapes[key]}")
+        elif key in _PER_AXIS:
+            fields[key] = tuple(value)
+        elif key == "matches":
+            fields[key] = [[Match(m["name"], float(m["angle"])) for m in best] for best in value]
+        elif key == "fit":
+            names = {field.name for field in dataclasses.fields(FitSummary)}
+            fields[key] = FitSummary(**{n: v for n, v in _numbers(value).items() if n in names})
+        elif key in ("crs", "transform"):
+            import rasterio
+
+            fields[key] = rasterio.CRS.from_wkt(value) if key == "crs" else rasterio.Affine(*value)
+        else:
+            fields[key] = _numbers(value)
+    return kind(**fields, **maps)
+
+
+def plain(value: Any) -> Any:
+    """Return `value` as the lists, dicts, text and finite numbers that strict JSON allows."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        value = vars(value)
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return "NaN" if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return os.fspath(value) if isinstance(value, os.PathLike) else str(value)
+
+
+def _numbers(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _numbers(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_numbers(item) for item in value]
+    return _NOT_FINITE.get(value, value)
+
+
+def _crs_text(crs: Any) -> str | None:
+    if not crs:
+        return None
+    import rasterio
+
+    return str(rasterio.CRS.from_user_input(crs).to_wkt(version="WKT2_2019"))
+
+
+def _versions() -> dict[str, str]:
+    """Return the versions of the libraries that this process has used."""
+    loaded = {name: getattr(sys.modules.get(name), "__version__", None) for name in _LIBRARIES}
+    return {
+        "sparse-archetypes": __version__,
+        "python": platform.python_version(),
+        **{name: version for name, version in loaded.items() if version},
+    }

@@ -1,0 +1,52 @@
+"""``overview.png``: the cluster map, the spectra and each archetype's map in one picture."""
+
+import io
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sparse_archetypes.io.plain_text import one_line
+from sparse_archetypes.report import findings
+from sparse_archetypes.report.preview import Preview
+from sparse_archetypes.report.spectra_plot import draw_spectra
+from sparse_archetypes.result import MovieUnmixing, Unmixing
+
+_WIDTH, _TOP_HEIGHT = 12, 4.2  # inches
+_MOST_MAPS = 24
+_LONGEST_NAME = 20
+
+
+def overview_png(result: Unmixing, preview: Preview) -> bytes:
+    """Return the picture as the bytes of a PNG file."""
+    n_maps = min(result.n_archetypes, _MOST_MAPS)
+    down = math.ceil(n_maps / 6)
+    across = max(math.ceil(n_maps / down), 4)
+    maps_height = down * (_WIDTH / across + 0.3)
+    figure = Figure(figsize=(_WIDTH, _TOP_HEIGHT + maps_height), layout="constrained")
+    top, bottom = figure.subfigures(2, height_ratios=[_TOP_HEIGHT, maps_height])
+    left, right = top.subplots(1, 2, width_ratios=[1, 2])
+    _show(left, preview, preview.cluster_map(), "Cluster map")
+    draw_spectra(right, result)
+    explained = findings.percent(result.explained_variance)
+    heading = f"{findings.title(result)}: {explained} of the variance explained"
+    right.set_title(one_line(heading), parse_math=False)
+    shown = "amounts" if isinstance(result, MovieUnmixing) else "abundances"
+    for index in range(n_maps):
+        name = one_line(result.names[index])[:_LONGEST_NAME]
+        label = f"{name} ({findings.percent(result.shares[index])})"
+        axes = bottom.add_subplot(down, across, index + 1)
+        _show(axes, preview, preview.archetype_map(shown, index), label)
+    png = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(png, format="png", dpi=110)
+    return png.getvalue()
+
+
+def _show(axes: Any, preview: Preview, picture: np.ndarray, title: str) -> None:
+    axes.imshow(picture, interpolation="nearest", extent=(0, preview.aspect(picture), 0, 1))
+    axes.set_title(title, parse_math=False, fontsize=11)
+    axes.set_axis_off()

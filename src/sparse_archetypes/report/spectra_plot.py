@@ -1,0 +1,101 @@
+"""The plot of a result's spectra, or of a movie's time courses."""
+
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sparse_archetypes.io.plain_text import one_line
+from sparse_archetypes.io.staging import staged_file
+from sparse_archetypes.result import MovieUnmixing, Unmixing
+
+_AXIS_TITLES = {"nm": "Wavelength", "1/cm": "Wavenumber", "eV": "Energy", "keV": "Energy"}
+_MARKERS_UP_TO = 12
+_LEGEND_ROWS = 18
+# A step of this many usual steps is a stretch where bands were cut out.
+_GAP_STEPS = 4
+
+
+def curves(result: Unmixing) -> tuple[np.ndarray, np.ndarray]:
+    """Return positions and (k, positions) values, with NaN wherever a line should break."""
+    values = np.asarray(result.spectra, float)
+    if result.wavelengths is None:
+        return np.arange(values.shape[1], dtype=float), values
+    order = np.argsort(result.wavelengths, kind="stable")  # overlapping spectrometers step back
+    positions, values = np.asarray(result.wavelengths, float)[order], values[:, order]
+    if len(positions) <= 2 * _MARKERS_UP_TO:  # a multispectral sensor's bands are far apart
+        return positions, values
+    steps = np.diff(positions)
+    gaps = 1 + np.flatnonzero(steps > _GAP_STEPS * np.percentile(steps, 80))
+    return np.insert(positions, gaps, positions[gaps]), np.insert(values, gaps, np.nan, axis=1)
+
+
+def draw_spectra(axes: Any, result: Unmixing) -> None:
+    """Draw on matplotlib axes. Time courses are stacked, each scaled to its own range."""
+    positions, values = curves(result)
+    is_movie = isinstance(result, MovieUnmixing)
+    k = result.n_archetypes
+    if is_movie:
+        values = 0.9 * scaled_to_unit(values) - np.arange(k)[:, np.newaxis]
+        labelled = np.arange(0, k, 1 + k // 30)
+        axes.set_yticks(-labelled, [str(index + 1) for index in labelled])
+    marker = "o" if len(positions) <= _MARKERS_UP_TO else None
+    for curve, color in zip(values, result.colors, strict=True):
+        width = 0.8 if is_movie else 1.6 if k <= 8 else 1.1
+        axes.plot(positions, curve, color=color, linewidth=width, marker=marker, markersize=3.5)
+    if not is_movie and np.nanmin(values) >= 0:
+        axes.set_ylim(bottom=0)
+    if result.wavelengths is None or is_movie:
+        axes.locator_params(axis="x", integer=True)
+    axes.set_xlabel(axis_title(result), parse_math=False)
+    axes.set_ylabel("Component" if is_movie else "Value")
+    axes.margins(x=0.01)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def save_spectra_plot(result: Unmixing, path: str | os.PathLike[str]) -> Path:
+    """Write the plot with a legend, in the format of the suffix: .png, .svg or .pdf.
+
+    Raises
+    ------
+    ValueError
+        If matplotlib does not know the suffix.
+    OSError
+        If the file cannot be written.
+    """
+    from matplotlib.figure import Figure
+
+    path = Path(path)
+    n_columns = math.ceil(result.n_archetypes / _LEGEND_ROWS)
+    figure = Figure(figsize=(7 + 2 * n_columns, 4.5), layout="constrained")
+    axes = figure.add_subplot()
+    draw_spectra(axes, result)
+    names = [one_line(name) for name in result.names]
+    legend = figure.legend(
+        axes.lines, names, loc="outside right upper", ncols=n_columns, frameon=False
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    with staged_file(path) as draft:
+        figure.savefig(draft, format=path.suffix[1:].lower() or "png", dpi=200)
+    return path
+
+
+def scaled_to_unit(values: np.ndarray) -> np.ndarray:
+    """Scale each row to lie between 0 and 1; its zero stays there unless it has negative values."""
+    filled = np.nan_to_num(values)
+    low = np.minimum(filled.min(axis=1, keepdims=True), 0)
+    span = filled.max(axis=1, keepdims=True) - low
+    return np.asarray((values - low) / np.where(span > 0, span, 1))
+
+
+def axis_title(result: Unmixing) -> str:
+    """Return the label of the axis that the spectra run along, with its unit."""
+    if isinstance(result, MovieUnmixing):
+        return "Frame"
+    if result.wavelengths is None:
+        return "Band"
+    unit = result.wavelength_unit
+    return f"{_AXIS_TITLES.get(unit, 'Position')} ({one_line(unit)})" if unit else "Wavelength"
