@@ -107,7 +107,7 @@ def _archetypes(result: Unmixing, preview: Preview) -> str:
             '<input type="radio" name="shown" id="amounts">'
             '<label for="amounts">Amounts: linear in concentration</label>'
         )
-    positions, values = curves(result)
+    positions, values = curves(result.wavelengths, result.spectra)
     heights = scaled_to_unit(values)
     cards = []
     for index, facts in enumerate(findings.archetype_facts(result)):

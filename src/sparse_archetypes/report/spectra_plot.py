@@ -18,13 +18,13 @@ _LEGEND_ROWS = 18
 _GAP_STEPS = 4
 
 
-def curves(result: Unmixing) -> tuple[np.ndarray, np.ndarray]:
+def curves(wavelengths: np.ndarray | None, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return positions and (k, positions) values, with NaN wherever a line should break."""
-    values = np.asarray(result.spectra, float)
-    if result.wavelengths is None:
+    values = np.asarray(values, float)
+    if wavelengths is None:
         return np.arange(values.shape[1], dtype=float), values
-    order = np.argsort(result.wavelengths, kind="stable")  # overlapping spectrometers step back
-    positions, values = np.asarray(result.wavelengths, float)[order], values[:, order]
+    order = np.argsort(wavelengths, kind="stable")  # overlapping spectrometers step back
+    positions, values = np.asarray(wavelengths, float)[order], values[:, order]
     if len(positions) <= 2 * _MARKERS_UP_TO:  # a multispectral sensor's bands are far apart
         return positions, values
     steps = np.diff(positions)
@@ -34,7 +34,7 @@ def curves(result: Unmixing) -> tuple[np.ndarray, np.ndarray]:
 
 def draw_spectra(axes: Any, result: Unmixing) -> None:
     """Draw on matplotlib axes. Time courses are stacked, each scaled to its own range."""
-    positions, values = curves(result)
+    positions, values = curves(result.wavelengths, result.spectra)
     is_movie = isinstance(result, MovieUnmixing)
     k = result.n_archetypes
     if is_movie:
@@ -49,7 +49,8 @@ def draw_spectra(axes: Any, result: Unmixing) -> None:
         axes.set_ylim(bottom=0)
     if result.wavelengths is None or is_movie:
         axes.locator_params(axis="x", integer=True)
-    axes.set_xlabel(axis_title(result), parse_math=False)
+    title = axis_title(result.wavelengths is not None, result.wavelength_unit, is_movie)
+    axes.set_xlabel(title, parse_math=False)
     axes.set_ylabel("Component" if is_movie else "Value")
     axes.margins(x=0.01)
     axes.spines[["top", "right"]].set_visible(False)
@@ -91,11 +92,10 @@ def scaled_to_unit(values: np.ndarray) -> np.ndarray:
     return np.asarray((values - low) / np.where(span > 0, span, 1))
 
 
-def axis_title(result: Unmixing) -> str:
+def axis_title(has_wavelengths: bool, unit: str | None, is_movie: bool) -> str:
     """Return the label of the axis that the spectra run along, with its unit."""
-    if isinstance(result, MovieUnmixing):
+    if is_movie:
         return "Frame"
-    if result.wavelengths is None:
+    if not has_wavelengths:
         return "Band"
-    unit = result.wavelength_unit
     return f"{_AXIS_TITLES.get(unit, 'Position')} ({one_line(unit)})" if unit else "Wavelength"
