@@ -1,0 +1,1 @@
+"""The napari plugin: readers, writers, samples, results as layers, and the Unmix widget."""

@@ -1,0 +1,216 @@
+"""Cubes and results as napari's (data, options, type) tuples. Nothing here needs a viewer."""
+
+from itertools import product
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from sparse_archetypes.colors import to_rgb
+from sparse_archetypes.cube import Cube, Placement
+from sparse_archetypes.plugin import pictures
+from sparse_archetypes.plugin.presets import REFLECTANCE, guess_preset
+from sparse_archetypes.result import MovieUnmixing, Unmixing
+from sparse_archetypes.unmixing import layer_geometry as geometry
+from sparse_archetypes.unmixing.layers import layer_metadata
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+# Keys in a layer's metadata. A role is one of the names below, or the index of a map.
+RESULT, ROLE, MAPS = "unmixing", "unmixing_role", "unmixing_maps"
+COMPOSITE, CLUSTERS, RESIDUAL, SPECTRA = "Composite", "Clusters", "Residual", "Spectra"
+COLOUR_VIEW, PUREST_PIXEL = "Colour view", "Purest pixel"
+
+_PLACEMENT_OPTIONS = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+_CLEAR = ("transparent", "transparent")  # for unknown labels, and for 0
+_CONTRAST_BANDS = 12
+_LAZY_CONTRAST_BANDS = 3
+
+
+def cube_layer(cube: Cube, name: str | None = None) -> LayerData:
+    """Return an image layer with the bands on its first slider, and the cube's metadata."""
+    ndim = len(cube.shape)
+    good = np.flatnonzero(cube.good_bands) if cube.good_bands.any() else np.arange(cube.n_bands)
+    n_sampled = _CONTRAST_BANDS if isinstance(cube.data, np.ndarray) else _LAZY_CONTRAST_BANDS
+    sampled = np.unique(good[(2 * np.arange(n_sampled) + 1) * len(good) // (2 * n_sampled)])
+    sample = pictures.without_nodata(pictures.sample_pixels(cube.data, sampled), cube)
+    placement = geometry.placement_of_image(cube, ndim - 1)
+    data, options = _levels(np.moveaxis(cube.data, -1, 0), range(max(1, ndim - 2), ndim))
+    options |= {
+        "name": name or short_name(cube.source),
+        "rgb": False,
+        "contrast_limits": pictures.contrast_limits(sample),
+        # Radiance changes so much from band to band that one range would leave most bands flat.
+        "auto_contrast": cube.nodata is None and guess_preset(cube) == REFLECTANCE,
+        "metadata": layer_metadata(cube),
+        **{option: placement[option] for option in ("scale", "units", "axis_labels")},
+    }
+    return data, options, "image"
+
+
+def short_name(source: str | None) -> str:
+    """Return a file's name without its folder and suffix."""
+    return PurePath(source or "Cube").stem.removesuffix(".ome")
+
+
+def colour_view_layer(cube: Cube, bands: list[int], name: str) -> LayerData:
+    """Return three bands of a cube as a colour image that lies over it."""
+    data, options = _overlay(pictures.colour_view(cube, bands), cube, len(cube.image_shape))
+    return data, {**options, "name": name, "rgb": True, "metadata": {ROLE: COLOUR_VIEW}}, "image"
+
+
+def labels_layer(
+    labels: Any, image: Placement, name: str, names: list[str], colors: list[str]
+) -> LayerData:
+    """Return a map of classes 1 to k that lies over `image`, with their names and colours."""
+    data, options = _overlay(labels, image, labels.ndim)
+    options |= {
+        "name": name,
+        "colormap": dict(zip([None, *range(len(colors) + 1)], [*_CLEAR, *colors], strict=True)),
+        "features": {"index": np.arange(len(names) + 1), "name": ["none", *names]},
+        "opacity": 1.0,
+    }
+    return data, options, "labels"
+
+
+def result_layers(result: Unmixing, maps: str | None = None) -> dict[str | int, LayerData]:
+    """Return a result's layers by role, from the bottom up.
+
+    Only the composite and the spectra are visible. `maps` is as in `add_to_viewer`.
+    """
+    maps = maps or ("amounts" if isinstance(result, MovieUnmixing) else "abundances")
+    if maps not in ("abundances", "amounts"):
+        raise ValueError(f"maps is {maps!r}, but it must be 'abundances' or 'amounts'.")
+    stack = getattr(result, maps)
+    tops = np.ones(result.n_archetypes)
+    if maps == "amounts":
+        tops = pictures.peaks(pictures.sample_pixels(stack))
+    worst = pictures.peaks(pictures.sample_pixels(result.residual[..., None]))[0]
+
+    layers: dict[str | int, LayerData] = {}
+    layers[RESIDUAL] = _map_layer(result.residual, result, RESIDUAL, "magma", worst)
+    for index in reversed(range(result.n_archetypes)):
+        color = result.colors[index]
+        colormap = {"name": color, "colors": np.array([[0, 0, 0, 1], [*to_rgb(color), 1]])}
+        name = result.names[index]
+        layers[index] = _map_layer(stack[..., index], result, name, colormap, tops[index])
+    layers[CLUSTERS] = labels_layer(result.labels, result, CLUSTERS, result.names, result.colors)
+    data, options = _overlay(pictures.composite(result, maps), result, result.labels.ndim)
+    options |= {"name": COMPOSITE, "rgb": True, "contrast_limits": (0, 255)}
+    layers[COMPOSITE] = data, options, "image"
+    layers[SPECTRA] = _spectra_layer(result)
+    for role, (_, options, _) in layers.items():
+        options["metadata"] = {RESULT: result, ROLE: role, MAPS: maps}
+        options["visible"] = role in (COMPOSITE, SPECTRA)
+    return layers
+
+
+def purest_pixel_layer(result: Unmixing, index: int) -> LayerData:
+    """Return a ring around an archetype's purest pixel."""
+    pixel = list(result.purest_pixels[index])
+    options, band_axis = _overlay_options(geometry.placement_of_image(result, len(pixel)))
+    if band_axis is not None:
+        pixel.insert(band_axis, 0)
+    options |= {
+        "name": PUREST_PIXEL,
+        "size": 3,
+        "face_color": "transparent",
+        "border_color": "white",
+        "border_width": 0.1,
+        "metadata": {RESULT: result, ROLE: PUREST_PIXEL},
+    }
+    return np.array([pixel]), options, "points"
+
+
+def _map_layer(values: Any, result: Unmixing, name: str, colormap: Any, top: float) -> LayerData:
+    data, options = _overlay(values, result, values.ndim)
+    options |= {"name": name, "rgb": False, "colormap": colormap, "contrast_limits": (0, top)}
+    return data, options, "image"
+
+
+def _levels(data: Any, plane_axes: Any) -> tuple[Any, dict[str, Any]]:
+    levels = pictures.pyramid(data, list(plane_axes))
+    return (levels if len(levels) > 1 else data), {"multiscale": len(levels) > 1}
+
+
+def _overlay(values: Any, image: Placement, n_image_axes: int) -> tuple[Any, dict[str, Any]]:
+    """The data and options that lay an array of the image's shape over its source."""
+    options, band_axis = _overlay_options(geometry.placement_of_image(image, n_image_axes))
+    if band_axis is not None:
+        values = values[(*[slice(None)] * band_axis, None)]
+    image_axes = [axis for axis in range(len(options["scale"])) if axis != band_axis]
+    data, level_options = _levels(values, image_axes[-2:])
+    return data, options | level_options
+
+
+def _overlay_options(placement: dict[str, Any]) -> tuple[dict[str, Any], int | None]:
+    """The options of a layer that lies over all bands, and the band axis if it must keep one.
+
+    napari aligns layers by their last axes, so only a leading band axis can be dropped. Any
+    other stays, as one step that is as thick as all the bands.
+    """
+    band_axis = placement["band_axis"]
+    if band_axis is None or (band_axis == 0 and len(placement["scale"]) > 2):
+        placement = geometry.without_band_axis(placement)
+        return {name: placement[name] for name in _PLACEMENT_OPTIONS}, None
+    options = {name: list(placement[name]) for name in _PLACEMENT_OPTIONS}
+    options["translate"][band_axis] += options["scale"][band_axis] * (placement["n_bands"] - 1) / 2
+    options["scale"][band_axis] *= placement["n_bands"]
+    return options, band_axis
+
+
+def _spectra_layer(result: Unmixing) -> LayerData:
+    """One path an archetype, upright in a strip below the scene."""
+    shape = result.labels.shape
+    placement = geometry.placement_of_image(result, len(shape))
+    corners = [
+        geometry.position_of(placement, corner) for corner in product(*((0, n - 1) for n in shape))
+    ]
+    if len(shape) == 1:
+        corners = [{-2: corner[max(corner)], -1: corner[max(corner)]} for corner in corners]
+    down, across = sorted(corners[0])[-2:]
+    top, bottom = min(c[down] for c in corners), max(c[down] for c in corners)
+    left, right = min(c[across] for c in corners), max(c[across] for c in corners)
+
+    # Coordinates are in the scene's own steps, so that the layer changes no slider.
+    stretched, band_axis = _overlay_options(placement)
+    scale = np.abs(stretched["scale"][down:])
+    translate = np.zeros(-down)
+    if band_axis is not None and (axis := band_axis - len(stretched["scale"])) > down:
+        to_world = geometry.world_matrix(stretched)
+        scale[axis], translate[axis] = abs(to_world[band_axis, band_axis]), to_world[band_axis, -1]
+    width = max(right - left, 0.6 * (bottom - top), scale[across])
+    height = 0.3 * width
+    baseline = bottom + scale[down] + 1.15 * height
+    paths = []
+    for x, y in _unit_curves(result):
+        path = np.zeros((len(x), -down))
+        path[:, down] = (baseline - height * y) / scale[down]
+        path[:, across] = (left + width * x) / scale[across]
+        paths.append(path)
+    options = {
+        "name": SPECTRA,
+        "shape_type": "path",
+        "edge_color": list(result.colors),
+        "edge_width": 0.004 * width / max(scale[down], scale[across]),
+        "opacity": 1.0,
+        "features": {"name": list(result.names)},
+        "scale": scale.tolist(),
+        "translate": translate.tolist(),
+        "units": stretched["units"][down:],
+        "axis_labels": stretched["axis_labels"][down:],
+    }
+    return paths, options, "shapes"
+
+
+def _unit_curves(result: Unmixing) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The spectra within the unit square. A movie's traces are stacked, the first on top."""
+    k, n_bands = result.spectra.shape
+    x = np.arange(n_bands) if result.wavelengths is None else result.wavelengths
+    order = np.argsort(x, kind="stable")
+    x = (x[order] - x.min()) / (np.ptp(x) or 1)
+    y = result.spectra[:, order] / (np.nanmax(result.spectra) or 1)
+    if isinstance(result, MovieUnmixing):
+        y = (y + np.arange(k)[::-1, None]) / k
+    curves = [(x[np.isfinite(row)], row[np.isfinite(row)]) for row in y]
+    return [(x, y) if len(x) > 1 else (np.array([0, 1]), y[[0, 0]]) for x, y in curves]

@@ -1,0 +1,139 @@
+"""Arrays made for the eye: contrast limits, pyramids, colour views and composites.
+
+Large or lazy input gives lazy output, and only a small sample of it is read here.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sparse_archetypes.colors import to_rgb
+from sparse_archetypes.cube import Cube
+from sparse_archetypes.result import MovieUnmixing, Unmixing
+from sparse_archetypes.unmixing.layers import as_lazy
+
+LARGEST_PLAIN_SIDE = 4096
+_COARSEST_SIDE = 1024
+_SAMPLE_SIDE = 160
+_LAZY_SAMPLE_WINDOW = 1024
+_LARGEST_EAGER_SIZE = 2**26
+_VIEWS_NM = {"True colour": (640, 550, 460), "Colour infrared": (850, 650, 550)}
+_VIEW_TOLERANCE_NM = 40
+
+
+def pyramid(data: Any, axes: Sequence[int]) -> list[Any]:
+    """Return `data` and, if it is large along `axes`, ever coarser views of it."""
+    levels = [data]
+    longest = max(data.shape[axis] for axis in axes)
+    step = 1
+    while longest > LARGEST_PLAIN_SIDE and longest / step > _COARSEST_SIDE:
+        step *= 2
+        index = [slice(None, None, step if axis in axes else 1) for axis in range(data.ndim)]
+        levels.append(data[tuple(index)])
+    return levels
+
+
+def sample_pixels(data: Any, channels: Any = slice(None)) -> np.ndarray:
+    """Return some pixels of a (*image shape, channels) array, as (pixels, channels) floats."""
+    is_lazy = not isinstance(data, np.ndarray)
+    index = []
+    for axis, side in enumerate(data.shape[:-1]):
+        in_plane = axis >= data.ndim - 3
+        # A stride over all of a chunked array would read every chunk.
+        span = min(side, _LAZY_SAMPLE_WINDOW if in_plane else 1) if is_lazy else side
+        start = (side - span) // 2
+        index.append(slice(start, start + span, -(-span // (_SAMPLE_SIDE if in_plane else 3))))
+    sample = np.ma.filled(np.asanyarray(data[tuple(index)][..., channels]).astype(float), np.nan)
+    return sample.reshape(-1, sample.shape[-1])
+
+
+def contrast_limits(values: np.ndarray, clipped_percent: float = 0.2) -> tuple[float, float]:
+    """Return a range that holds nearly all finite values, and is never empty."""
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return 0.0, 1.0
+    low, high = np.percentile(finite, [clipped_percent, 100 - clipped_percent])
+    if low == high:
+        low, high = finite.min(), finite.max()
+    return float(low), float(high if high > low else low + max(abs(low), 1))
+
+
+def without_nodata(values: np.ndarray, cube: Cube) -> np.ndarray:
+    """Return some of a cube's stored values as floats, with NaN for its no-data value."""
+    values = np.ma.filled(np.asanyarray(values).astype(float), np.nan)
+    if cube.nodata is not None:
+        stored_as = cube.data.dtype if cube.data.dtype.kind == "f" else np.dtype(float)
+        with np.errstate(over="ignore"):
+            values[values == np.array(cube.nodata).astype(stored_as)] = np.nan
+    return values
+
+
+def colour_views(cube: Cube) -> dict[str, list[int]]:
+    """Return the colour views that a cube allows, each with its red, green and blue band."""
+    good = np.flatnonzero(cube.good_bands)
+    if not good.size:
+        return {}
+    views = {}
+    if cube.wavelengths is not None and cube.wavelength_unit == "nm":
+        for name, wanted in _VIEWS_NM.items():
+            misses = np.abs(cube.wavelengths[good] - np.array(wanted)[:, None])
+            if misses.min(axis=1).max() <= _VIEW_TOLERANCE_NM:
+                views[name] = good[misses.argmin(axis=1)].tolist()
+    views["False colour"] = good[np.array([5, 3, 1]) * len(good) // 6].tolist()
+    return views
+
+
+def colour_view(cube: Cube, bands: list[int]) -> Any:
+    """Return three bands, each stretched to its own range, as (*image shape, 3) uint8."""
+    sample = without_nodata(sample_pixels(cube.data, bands), cube)
+    low, high = np.transpose([contrast_limits(band, 1) for band in sample.T])
+
+    def stretch(block: np.ndarray) -> np.ndarray:
+        return _to_bytes((without_nodata(block, cube) - low) / (high - low))
+
+    return _paint(stretch, _lazy_if_large(cube.data)[..., bands], 3)
+
+
+def composite(result: Unmixing, maps: str) -> Any:
+    """Return the maps blended in their archetypes' colours, as (*image shape, 4) uint8.
+
+    Shares would turn the background of a mostly dark image into bright noise, so there the
+    amounts are blended, whichever `maps` is asked for.
+    """
+    amounts = np.nan_to_num(sample_pixels(result.amounts))
+    brightness = amounts @ np.nansum(result.spectra, axis=1)
+    is_dark = np.median(brightness) <= 0.2 * np.percentile(brightness, 99)
+    colors = np.array([to_rgb(color) for color in result.colors], np.float32)
+    data = result.abundances
+    if is_dark or maps == "amounts" or isinstance(result, MovieUnmixing):
+        data = result.amounts
+        colors /= colors.max(axis=1, keepdims=True) * peaks(amounts)[:, None]
+    return _paint(partial(_blend, colors=colors, opaque=is_dark), _lazy_if_large(data), 4)
+
+
+def peaks(sample: np.ndarray) -> np.ndarray:
+    """Return the value at which to show each column of a sample at full brightness."""
+    return np.array([contrast_limits(column[column > 0])[1] for column in sample.T])
+
+
+def _blend(maps: np.ndarray, colors: np.ndarray, opaque: bool) -> np.ndarray:
+    alpha = np.isfinite(maps[..., :1]) | opaque
+    return _to_bytes(np.concatenate([np.nan_to_num(maps) @ colors, alpha], axis=-1))
+
+
+def _to_bytes(values: np.ndarray) -> np.ndarray:
+    return np.rint(255 * np.clip(np.nan_to_num(values), 0, 1)).astype(np.uint8)
+
+
+def _lazy_if_large(data: Any) -> Any:
+    return data if data.size <= _LARGEST_EAGER_SIZE else as_lazy(data)
+
+
+def _paint(painter: Any, data: Any, n_channels: int) -> Any:
+    if isinstance(data, np.ndarray):
+        return painter(data)
+    data = as_lazy(data).rechunk({data.ndim - 1: -1})
+    chunks = (*data.chunks[:-1], (n_channels,))
+    return data.map_blocks(painter, chunks=chunks, meta=np.empty((0,) * data.ndim, np.uint8))

@@ -1,0 +1,38 @@
+"""Starting values of the widget's controls for the three common kinds of data."""
+
+from typing import Any
+
+from sparse_archetypes.cube import Cube
+
+REFLECTANCE, FLUORESCENCE, MOVIE = "Reflectance", "Fluorescence", "Movie"
+
+PRESETS: dict[str, dict[str, Any]] = {
+    REFLECTANCE: {},
+    FLUORESCENCE: {"background": "auto", "dark": "auto"},
+    MOVIE: {},
+}
+
+_TIME_NAMES = ("t", "time", "frame", "frames")
+_MICROSCOPE_SUFFIXES = (".lsm", ".czi", ".lif", ".nd2", ".oib", ".oir", ".ome.tif", ".ome.tiff")
+_EMISSION_RANGE_NM = (350, 800)
+_MOST_EMISSION_BANDS = 64
+
+
+def guess_preset(cube: Cube, band_axis_label: str = "") -> str:
+    """Return the preset that a cube's metadata points to. No pixel is read."""
+    if band_axis_label.casefold() in _TIME_NAMES:
+        return MOVIE
+    if cube.crs is not None or cube.transform is not None or cube.n_bands > _MOST_EMISSION_BANDS:
+        return REFLECTANCE
+    if cube.wavelengths is not None:
+        shortest, longest = _EMISSION_RANGE_NM
+        is_visible = shortest <= cube.wavelengths.min() and cube.wavelengths.max() <= longest
+        if not is_visible or cube.wavelength_unit not in ("nm", None):
+            return REFLECTANCE
+    source = (cube.source or "").casefold()
+    is_microscopy = (
+        source.endswith(_MICROSCOPE_SUFFIXES)
+        or not {"µm", "nm"}.isdisjoint(cube.pixel_units or ())
+        or (cube.wavelengths is not None and source.endswith((".tif", ".tiff")))
+    )
+    return FLUORESCENCE if is_microscopy else REFLECTANCE

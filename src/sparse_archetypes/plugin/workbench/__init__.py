@@ -1,0 +1,1 @@
+"""The panels of the Unmix widget, and the state that they share."""

@@ -1,0 +1,154 @@
+"""Finishing: saving the result, applying it to another layer, and exporting."""
+
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox, QWidget
+
+from sparse_archetypes.plugin.call import Call
+from sparse_archetypes.plugin.layer_data import short_name
+from sparse_archetypes.plugin.workbench import controls
+from sparse_archetypes.plugin.workbench.state import Origin, State
+from sparse_archetypes.progress import ProgressCallback
+from sparse_archetypes.result import MovieUnmixing, Unmixing
+from sparse_archetypes.unmixing.layers import cube_from_layers
+
+_Entries = Iterator[tuple[str, Callable[[], None] | None]]
+
+
+class FinishPanel(QWidget):
+    """The last row of the dock."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__()
+        self._state = state
+        self._last_folder = Path()
+        self.save = controls.button(
+            "Save…",
+            "save",
+            "Save the spectra, the maps and a report in a folder.\n"
+            "QGIS and Fiji open the maps. Drop the folder on napari to get the result back.",
+            self._save,
+        )
+        self.export = controls.menu_button(
+            "Export", "export", "Save the plot, the spectra alone, or ENVI files.", self._exports
+        )
+        self.apply = controls.menu_button(
+            "Apply to",
+            "apply",
+            "Map these spectra on another layer, with no new fit.",
+            self._others,
+        )
+        self.copy = controls.button(
+            "Copy call", "copy_call", "Copy the Python code that repeats this run.", self._copy
+        )
+        controls.column(self, controls.row(self.save, self.export, self.apply, self.copy))
+        state.result_changed.connect(self._refresh)
+        state.runner.busy_changed.connect(self._refresh)
+        self._refresh()
+
+    @property
+    def _result(self) -> Unmixing:
+        assert self._state.result is not None
+        return self._state.result
+
+    @property
+    def _stem(self) -> str:
+        return re.sub(r"[^\w.-]+", "_", short_name(self._result.source))
+
+    def _refresh(self) -> None:
+        state = self._state
+        self.setVisible(state.result is not None)
+        blocked = state.why_no_result or state.why_busy
+        is_movie = isinstance(state.result, MovieUnmixing)
+        unknown = "This result was not fitted here; its settings are in result.settings."
+        controls.disable_because(self.save, blocked)
+        controls.disable_because(self.export, blocked)
+        controls.disable_because(self.apply, blocked or "Traces fit only their movie." * is_movie)
+        controls.disable_because(self.copy, "" if state.origin.call else unknown)
+
+    def _save(self, envi: bool = False) -> None:
+        from sparse_archetypes.io.result_folder import is_result_folder
+
+        title = "Choose a folder for the result"
+        chosen = QFileDialog.getExistingDirectory(self, title, str(self._last_folder))
+        if not chosen:
+            return
+        with self._state.errors_as_messages():
+            folder = Path(chosen)
+            if folder.is_dir() and any(folder.iterdir()) and not is_result_folder(folder):
+                folder /= f"{self._stem}_unmixed"
+            overwrite = is_result_folder(folder)
+            if overwrite and not self._may_replace(folder):
+                return
+            result = self._result
+            self._write(folder, lambda p: result.save(folder, overwrite, envi=envi, progress=p))
+
+    def _may_replace(self, folder: Path) -> bool:
+        question = f"{folder} already holds a result. Replace it?"
+        return QMessageBox.question(self, "Save", question) == QMessageBox.StandardButton.Yes
+
+    def _exports(self) -> _Entries:
+        yield "The plot (PNG, SVG or PDF)…", self._export_plot
+        yield "The spectra (CSV or ENVI library)…", self._export_spectra
+        yield "The result folder with ENVI copies…", partial(self._save, envi=True)
+
+    def _export_plot(self) -> None:
+        from sparse_archetypes.report.spectra_plot import save_spectra_plot
+
+        result = self._result
+        if path := self._ask_for_file("Export the plot", ("png", "svg", "pdf")):
+            self._write(path, lambda _: save_spectra_plot(result, path))
+
+    def _export_spectra(self) -> None:
+        from sparse_archetypes.io.exporting import write_spectra
+
+        result = self._result
+        if path := self._ask_for_file("Export the spectra", ("csv", "sli")):
+            self._write(path, lambda _: write_spectra(path, result))
+
+    def _ask_for_file(self, title: str, suffixes: tuple[str, ...]) -> Path | None:
+        kinds = {f"{suffix.upper()} (*.{suffix})": suffix for suffix in suffixes}
+        offered = self._last_folder / f"{self._stem}_spectra.{suffixes[0]}"
+        chosen, kind = QFileDialog.getSaveFileName(self, title, str(offered), ";;".join(kinds))
+        if not chosen:
+            return None
+        return Path(chosen if Path(chosen).suffix else f"{chosen}.{kinds.get(kind, suffixes[0])}")
+
+    def _write(self, path: Path, work: Callable[[ProgressCallback], Any]) -> None:
+        self._last_folder = path.parent
+        self._state.start("Saving", work, lambda _: self._state.tell(f"Saved {path}"), [])
+
+    def _others(self) -> _Entries:
+        source, own = self._state.source, self._state.origin.layers
+        targets = [[layer] for layer in source.stacks() if layer not in own]
+        channels = [layer for layer in source.channels() if layer not in own]
+        selected = [layer for layer in channels if layer in self._state.viewer.layers.selection]
+        for layers in (channels, selected):
+            if len(layers) == self._result.spectra.shape[1] > 1 and layers not in targets:
+                targets.append(layers)
+        for layers in targets:
+            more = f" and {len(layers) - 1} more" if len(layers) > 1 else ""
+            yield layers[0].name + more, partial(self._apply, layers)
+        if not targets:
+            yield "Open another cube first", None
+
+    def _apply(self, layers: list[Any]) -> None:
+        state, result = self._state, self._result
+        with state.errors_as_messages():
+            axis = state.source.band_axis if layers == state.source.layers else None
+            cube = cube_from_layers(layers, axis)
+
+            def on_done(applied: Unmixing) -> None:
+                state.accept(applied, Origin(layers), keep_earlier=True)
+
+            state.start("Applying", lambda p: result.apply(cube, progress=p), on_done, layers)
+
+    def _copy(self) -> None:
+        call: Call | None = self._state.origin.call
+        assert call is not None
+        QApplication.clipboard().setText(call.as_python())
+        self._state.tell("Copied. Paste it into napari's console.")
