@@ -12,17 +12,18 @@ from .envi_georeference import add_georeference
 from .envi_header import Header, data_beside, header_beside
 from .errors import DEFLATE_RATIO, UnreadableFile, blaming, check_unpacked_size
 from .labels import describe_by_labels
-from .stored import StoredImage, named_axes
+from .missing import without_deleted
+from .stored import Request, StoredImage, named_axes
 
 _DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _COMPLEX_TYPES = (6, 9)
 _AXES = {"bsq": "CYX", "bil": "YCX", "bip": "YXC"}
 
 
-def read_image(path: Path) -> StoredImage:
+def read_image(path: Path, request: Request) -> StoredImage:
     """Open an ENVI image from its header or its data file."""
     header, data_path = _pair(path)
-    if "classification" in header.text("file type").lower():
+    if "classification" in header.text("file type").lower() and not request.is_mask:
         raise header.error(
             "this is a class map (file type = ENVI Classification), not spectra. "
             "Open the image that it was made from"
@@ -33,12 +34,12 @@ def read_image(path: Path) -> StoredImage:
         image.axes, image.band_axis = named_axes("YXC"), 2
         image.notes.append("The file is a spectral library; each spectrum was read as one pixel.")
     else:
-        add_georeference(image, header)
+        add_georeference(image, header.entries)
     describe_bands(image, header)
     return image
 
 
-def read_library(path: Path) -> Spectra:
+def read_spectra(path: Path) -> Spectra:
     """Read an ENVI spectral library from its header or its data file."""
     header, data_path = _pair(path)
     if not _is_library(header) and data_path.suffix.lower() != ".sli":
@@ -52,7 +53,7 @@ def read_library(path: Path) -> Spectra:
     with np.errstate(over="ignore", invalid="ignore"):
         if "nodata" in image.fields:
             values[stored == image.fields["nodata"]] = np.nan
-        values[is_deleted(values)] = np.nan
+        values = without_deleted(values)
         values = values * bands.get("gain", 1.0) + bands.get("offset", 0.0)
     if "good_bands" in bands:
         values[:, ~bands["good_bands"]] = np.nan
@@ -75,11 +76,6 @@ def read_library(path: Path) -> Spectra:
     )
 
 
-def is_deleted(values: np.ndarray) -> np.ndarray:
-    """Find the value -1.23e34, with which the USGS libraries mark a deleted channel."""
-    return np.isclose(values, -1.23e34, rtol=1e-3)
-
-
 def describe_bands(image: StoredImage, header: Header) -> None:
     """Give `image` the wavelengths, bad bands, scaling and no-data value of a header."""
     for key, name in (("wavelength", "wavelengths"), ("fwhm", "fwhm"), ("bbl", "good_bands")):
@@ -88,8 +84,6 @@ def describe_bands(image: StoredImage, header: Header) -> None:
                 image.describe_bands(name, header.numbers(key), key)
             except UnreadableFile as error:
                 image.warnings.append(f"{error} The list was ignored.")
-    if "good_bands" in image.bands:
-        image.bands["good_bands"] = image.bands["good_bands"] != 0
     if "wavelengths" in image.bands:
         image.bands["wavelength_unit"] = header.text("wavelength units")
     if "band names" in header and not _is_library(header):

@@ -6,23 +6,23 @@ from contextlib import ExitStack
 from typing import Any
 from uuid import uuid4
 
-from .envi_header import Header
 from .stored import StoredImage
 
+UNWARPED = (
+    "The file is placed by tie points or RPCs, which results do not keep. "
+    "Warp it to a map grid first if the maps must be georeferenced."
+)
 _KEYS = ("map info", "projection info", "coordinate system string")
 
 
-def add_georeference(image: StoredImage, header: Header) -> None:
-    """Give `image` the CRS and the transform of its header."""
-    entries = {key: " ".join(header.text(key).split("\n")) for key in _KEYS if key in header}
+def add_georeference(image: StoredImage, header: dict[str, str]) -> None:
+    """Give `image` the CRS and the transform that the entries of an ENVI header describe."""
+    entries = {key: header[key].replace("\n", " ") for key in _KEYS if key in header}
     if "map info" not in header:
         if "geo points" in header or "rpc info" in header:
-            image.notes.append(
-                "The file is placed by tie points or RPCs, which results do not keep. "
-                "Warp it to a map grid first if the maps must be georeferenced."
-            )
+            image.notes.append(UNWARPED)
         return
-    transform = _transform(header, image.notes)
+    transform = _transform(entries["map info"], image.notes)
     if transform is None:
         image.warnings.append(
             f"The header's 'map info' ({entries['map info'][:120]}) gives no usable position, "
@@ -35,10 +35,10 @@ def add_georeference(image: StoredImage, header: Header) -> None:
     image.fields |= {"crs": crs, "transform": transform, "envi_georeference": entries}
 
 
-def _transform(header: Header, notes: list[str]) -> Any:
+def _transform(map_info: str, notes: list[str]) -> Any:
     from affine import Affine
 
-    items = header.items("map info")
+    items = map_info.split(",")
     pairs = (item.lower().partition("=") for item in items)
     named = {name.strip(): value.strip() for name, equals, value in pairs if equals}
     try:
@@ -68,7 +68,7 @@ def _transform(header: Header, notes: list[str]) -> Any:
 def _crs(entries: dict[str, str]) -> Any:
     """Let GDAL, which knows ENVI's projections and datums, read the entries.
 
-    It is shown a one-pixel file of our own, because it refuses or misreads many real headers.
+    It is shown a tiny file of our own, because it refuses or misreads many real headers.
     """
     from rasterio.crs import CRS
     from rasterio.errors import CRSError, RasterioError

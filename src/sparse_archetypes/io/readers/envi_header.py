@@ -8,11 +8,15 @@ from ...limits import MAX_HEADER_BYTES
 from .errors import UnreadableFile, listed
 from .text import decode, read_lines
 
-DATA_SUFFIXES = ("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".cube", ".sli", ".bin")
-DATA_SUFFIXES += (".envi", ".hyspex", ".float", ".rfl", ".spe")
+_DATA_SUFFIXES = (
+    *("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".cube", ".sli"),
+    *(".bin", ".envi", ".hyspex", ".float", ".rfl"),
+)
 # Two different values for one of these would give two different pictures.
-_LAYOUT_KEYS = ("samples", "lines", "bands", "data type", "interleave", "byte order")
-_LAYOUT_KEYS += ("header offset",)
+_LAYOUT_KEYS = (
+    *("samples", "lines", "bands", "data type"),
+    *("interleave", "byte order", "header offset"),
+)
 
 
 class Header:
@@ -47,6 +51,15 @@ class Header:
 
     def __contains__(self, key: str) -> bool:
         return key in self.entries
+
+    @property
+    def describes_tiff(self) -> bool:
+        """Whether the pixels are in a TIFF file, of which the header only describes the bands."""
+        return "tiff" in self.text("file type").lower()
+
+    def tiff_beside(self) -> Path | None:
+        """Return the TIFF file that this header describes, if it describes one."""
+        return data_beside(self.path, ("", ".tif", ".tiff")) if self.describes_tiff else None
 
     def error(self, cause: str) -> UnreadableFile:
         """Return the error to raise for a fault in this header."""
@@ -107,9 +120,9 @@ def header_beside(data_path: Path) -> Path | None:
     return None
 
 
-def data_beside(header_path: Path) -> Path:
+def data_beside(header_path: Path, suffixes: tuple[str, ...] = _DATA_SUFFIXES) -> Path:
     """Return the one data file that a header describes."""
-    names = [header_path.stem + suffix for suffix in DATA_SUFFIXES]
+    names = [header_path.stem + suffix for suffix in suffixes]
     wanted = {name.lower() + packed for name in names for packed in ("", ".gz")}
     found = [
         file

@@ -1,6 +1,7 @@
 """Dask arrays that open their file only while a block is being read."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -38,7 +39,8 @@ class BlockSource:
 
     def __getitem__(self, key: tuple[int | slice, ...]) -> np.ndarray:
         key = (*key, *[slice(None)] * (self.ndim - len(key)))
-        window, picks = [], []
+        window = []
+        picks: list[int | slice] = []
         for index, side in zip(key, self.shape, strict=True):
             chosen = range(side)[index]
             if isinstance(chosen, int):
@@ -47,17 +49,18 @@ class BlockSource:
             else:
                 first, last = sorted((chosen[0], chosen[-1])) if chosen else (0, -1)
                 window.append(slice(first, last + 1))
-                picks.append(slice(None, None, chosen.step))  # type: ignore[arg-type]
+                picks.append(slice(None, None, chosen.step))
         if 0 in window_shape(window):
             return np.empty(window_shape(window), self.dtype)[tuple(picks)]
         with blaming(self.path, self.kind):
             return np.asarray(self.read(tuple(window)), self.dtype)[tuple(picks)]
 
-    def as_dask(self, file_chunks: tuple[int, ...], *, plane_axes: tuple[int, ...] = ()) -> Any:
+    def as_dask(self, file_chunks: tuple[int, ...], plane_axes: Sequence[int] = ()) -> Any:
         """Return a Dask array whose blocks are whole numbers of the file's own chunks.
 
         Blocks grow along `plane_axes` only, so that showing one plane reads no other, unless
-        that would give more blocks than Dask handles well.
+        that would give more blocks than Dask handles well. By default these are the axes along
+        which a chunk is longer than one.
         """
         import dask.array as da
 
@@ -69,7 +72,8 @@ class BlockSource:
                 times = max(1, target_bytes // (math.prod(block) * self.dtype.itemsize))
                 block[axis] = max(1, min(block[axis] * times, self.shape[axis]))
 
-        grow(plane_axes, _BLOCK_BYTES)
+        plane_axes = plane_axes or [axis for axis, side in enumerate(block) if side > 1]
+        grow(plane_axes if len(plane_axes) > 1 else range(self.ndim), _BLOCK_BYTES)
         grow(range(self.ndim), math.prod(self.shape) * self.dtype.itemsize // _MOST_BLOCKS)
         meta = np.empty((0,) * self.ndim, self.dtype)
         name = f"read-{uuid4().hex}"

@@ -33,6 +33,18 @@ def axis_letter(name: str) -> str:
     return "E" if names_spectral_axis(name) else name.upper() if len(name) == 1 else name
 
 
+@dataclass(frozen=True)
+class Request:
+    """Which image of a file the user asks for, and how it is laid out. See `read_cube`."""
+
+    band_axis: int | str | None = None
+    variable: str | None = None
+    series: int | None = None
+    image_shape: tuple[int, ...] | None = None
+    pixel_order: str | None = None
+    is_mask: bool = False
+
+
 @dataclass
 class Axis:
     """One axis of a stored array: its letter, and the distance between its entries."""
@@ -57,6 +69,8 @@ class StoredImage:
         The fields of `Cube` that describe that axis, with wavelengths in the file's unit.
     fields : dict
         The fields of `Cube` that hold whichever axis is taken for the bands.
+    unfolded : bool
+        The file holds a matrix, which the reader has reshaped around the requested band axis.
     """
 
     data: Any
@@ -66,11 +80,27 @@ class StoredImage:
     fields: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unfolded: bool = False
 
     @property
     def axis_names(self) -> list[str | None]:
         """The name of each axis; None where the file gives none."""
         return [axis.name for axis in self.axes]
+
+    def named_band_axis(self) -> int | None:
+        """Return the axis that its name marks as the bands, or the only one of Z and T."""
+        shape, names = self.data.shape, self.axis_names
+        marked = [index for index in _spectral_axes(self) if shape[index] > 1]
+        others = [i for i, name in enumerate(names) if name not in ("Y", "X") and shape[i] > 1]
+        if marked:
+            return marked[0]
+        return others[0] if len(others) == 1 and names[others[0]] in ("T", "Z") else None
+
+    def set_bit_depth(self, bits: int) -> None:
+        """Record the value at which a detector of so many bits saturates."""
+        dtype = self.data.dtype
+        if dtype.kind == "u" and 1 < bits <= 8 * dtype.itemsize:
+            self.fields["ceiling"] = float(2**bits - 1)
 
     def describe_bands(self, name: str, values: Any, called: str | None = None) -> None:
         """Keep one value a band as the field `name`, or warn that the file's list is unusable."""
@@ -83,7 +113,8 @@ class StoredImage:
         elif name == "wavelengths" and n_bands > 1 and np.ptp(values) == 0:
             problem = "has the same value for every band"
         else:
-            self.bands[name] = tuple(values) if name == "band_names" else np.asarray(values)
+            dtype = bool if name == "good_bands" else float
+            self.bands[name] = tuple(values) if name == "band_names" else np.array(values, dtype)
             return
         instead = "; band numbers are used instead" if name == "wavelengths" else ""
         self.warnings.append(f"The file's '{called or name}' {problem} and was ignored{instead}.")
@@ -101,12 +132,14 @@ def to_cube(
     shape = image.data.shape
     if len(shape) < 2 or 0 in shape:
         raise UnreadableFile(f"{path} holds an array of shape {shape}, which is not an image.")
-    if band_axis is not None:
-        chosen: int | None = _requested_axis(image, path, band_axis)
-    elif image.band_axis is not None:
-        chosen = image.band_axis
-    else:
+    if band_axis is not None and not image.unfolded:
+        chosen: int | None = requested_axis(image, path, band_axis)
+    elif image.band_axis is None:
         chosen = _likely_band_axis(image, path)
+    else:
+        chosen = image.band_axis
+        if image.axes[chosen].name in ("T", "Z"):
+            _note_choice(image, chosen, "The file marks no axis as channels")
 
     fields = dict(image.fields)
     if chosen == image.band_axis:
@@ -125,6 +158,8 @@ def to_cube(
     if data.shape[-1] > MAX_BANDS:
         raise UnreadableFile(f"{path} has {data.shape[-1]:,} bands; the limit is {MAX_BANDS:,}.")
     fields = _pixel_grid(axes) | fields
+    name = None if chosen is None else image.axes[chosen].name
+    fields["band_axis_name"] = "C" if name in _BAND_AXES else name
     if "wavelengths" in overrides:
         # The file's unit and widths may not fit the new numbers, so neither is kept.
         fields |= {"wavelength_unit": None, "fwhm": None}
@@ -136,7 +171,7 @@ def to_cube(
     fields["wavelengths"], fields["wavelength_unit"], fields["fwhm"] = standard_wavelengths(
         fields.get("wavelengths"), fields.get("wavelength_unit"), fields.get("fwhm")
     )
-    fields["nodata"] = _as_stored(fields.get("nodata"), data.dtype)
+    fields["nodata"] = as_stored(fields.get("nodata"), data.dtype)
     for name in ("axis_names", "pixel_size", "pixel_units"):
         if fields.get(name) is not None:
             fields[name] = _per_image_axis(name, fields[name], len(axes), path)
@@ -144,7 +179,8 @@ def to_cube(
     return Cube(data, source=str(path), notes=notes, warnings=warnings, **fields)
 
 
-def _requested_axis(image: StoredImage, path: Path, request: int | str) -> int:
+def requested_axis(image: StoredImage, path: Path, request: int | str) -> int:
+    """Return the index of the axis that the user gave by number or by name."""
     names, ndim = image.axis_names, len(image.axes)
     if isinstance(request, str) and request.removeprefix("-").isdecimal():
         request = int(request)
@@ -171,9 +207,6 @@ def _spectral_axes(image: StoredImage) -> list[int]:
 def _likely_band_axis(image: StoredImage, path: Path) -> int | None:
     """Choose by the axes' names, never by their lengths. None stands for a single plane."""
     shape, names = tuple(image.data.shape), image.axis_names
-    for index in _spectral_axes(image):
-        if shape[index] > 1:
-            return index
     others = [i for i, name in enumerate(names) if name not in ("Y", "X") and shape[i] > 1]
     if not any(names):
         chosen, reason = len(shape) - 1, "The file does not name its axes"
@@ -189,11 +222,7 @@ def _likely_band_axis(image: StoredImage, path: Path) -> int | None:
                 "marked as channels. Say which holds the bands with band_axis, by name or number."
             )
         chosen, reason = unplaced[-1], "The file marks no axis as channels"
-    label = f"{names[chosen]}, " if names[chosen] else ""
-    image.notes.append(
-        f"{reason}, so axis {chosen} ({label}length {shape[chosen]}) was taken as the bands; "
-        "band_axis chooses another."
-    )
+    _note_choice(image, chosen, reason)
     if len(shape) == 3 and names[chosen] is None and chosen != 1:
         opposite = 2 - chosen
         if shape[chosen] == shape[1] != shape[opposite]:
@@ -202,6 +231,14 @@ def _likely_band_axis(image: StoredImage, path: Path) -> int | None:
                 f"{opposite}, but axis {chosen} was used. If so, set band_axis to {opposite}."
             )
     return chosen
+
+
+def _note_choice(image: StoredImage, chosen: int, reason: str) -> None:
+    name = image.axes[chosen].name
+    image.notes.append(
+        f"{reason}, so axis {chosen} ({f'{name}, ' if name else ''}length "
+        f"{image.data.shape[chosen]}) was taken as the bands; band_axis chooses another."
+    )
 
 
 def _common_scaling(image: StoredImage, path: Path) -> dict[str, float]:
@@ -264,7 +301,7 @@ def _per_image_axis(name: str, given: Any, ndim: int, path: Path) -> tuple[Any, 
     return tuple(float(value) for value in values)
 
 
-def _as_stored(nodata: float | None, dtype: np.dtype) -> float | None:
+def as_stored(nodata: float | None, dtype: np.dtype) -> float | None:
     """Round a no-data value as the file's type would: float32 holds no exact -3.4e38."""
     if nodata is None:
         return None

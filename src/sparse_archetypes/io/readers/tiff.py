@@ -1,17 +1,186 @@
-"""The TIFF family."""
+"""The TIFF family: GeoTIFF, OME-TIFF, ImageJ, Zeiss LSM and plain stacks."""
 
+import json
+import logging
+import math
+import struct
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import tifffile
 
-from .errors import blaming
-from .stored import StoredImage, named_axes
-from .tiff_pixels import open_pixels
+from . import envi, tiff_microscopy
+from .attributes import describe_by_attributes
+from .envi_header import Header, header_beside, is_envi_header
+from .errors import UnreadableFile, blaming, listed
+from .stored import Request, StoredImage, named_axes
+from .tiff_pixels import open_pages, open_pixels
+
+# GeoTIFF's pixel scale, tie points, transform and keys; GDAL's metadata and no-data; RPCs.
+_GDAL_TAGS = (33550, 33922, 34264, 34735, 42112, 42113, 50844)
+_WORLD_FILES = (".tfw", ".TFW", ".tifw", ".tiffw", ".wld")
 
 
-def read_image(path: Path, series: int | None = None) -> StoredImage:
+def read_image(path: Path, request: Request) -> StoredImage:
     """Open one image of a TIFF file."""
-    with blaming(path, "TIFF"), tifffile.TiffFile(path) as file:
-        chosen = file.series[series or 0]
-        axes = named_axes(None if letter in "QI" else letter for letter in chosen.axes)
-        return StoredImage(open_pixels(path, chosen), axes)
+    with _opened(path) as file:
+        images = _images(path, file)
+        if request.series is None and _is_one_plane_a_series(images):
+            series, shape = images[0], (len(images), *images[0].shape)
+            data = open_pages(path, [each.keyframe for each in images], shape)
+            image = StoredImage(data, named_axes([None, "Y", "X"]))
+            image.notes.append(f"The file's {len(images)} separate planes were stacked.")
+        else:
+            notes: list[str] = []
+            series = _chosen_series(path, images, request.series, notes)
+            _check_is_whole(path, file, series)
+            # tifffile's Q and I stand for axes that the file does not name.
+            axes = named_axes(None if letter in "QI" else letter for letter in series.axes)
+            image = StoredImage(open_pixels(path, series), axes, notes=notes)
+        _describe(image, path, file, series)
+    return image
+
+
+def is_stack(path: Path) -> bool:
+    """Tell whether a TIFF holds more than one plane or an ordinary colour picture."""
+    with _opened(path) as file:
+        images = _images(path, file)
+        series, page = images[0], images[0].keyframe
+        if series.size > page.size or _is_one_plane_a_series(images):
+            return True
+        is_colour = page.samplesperpixel in (3, 4) and page.photometric in (2, 6)
+        is_picture = is_colour and series.dtype.kind == "u" and not file.is_lsm
+        return page.samplesperpixel > 1 and (not is_picture or file.is_geotiff)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    """Open a TIFF with tifffile's log silenced: we report damage ourselves, as errors."""
+    thread = threading.get_ident()
+
+    def from_another_thread(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    tifffile.logger().addFilter(from_another_thread)
+    try:
+        with blaming(path, "TIFF"), tifffile.TiffFile(path) as file:
+            yield file
+    finally:
+        tifffile.logger().removeFilter(from_another_thread)
+
+
+def _images(path: Path, file: Any) -> list[Any]:
+    """Return the series that are images in their own right: no thumbnails, overviews or masks."""
+    found = file.series[:1] if file.is_lsm else file.series
+    if not found:
+        raise UnreadableFile(f"{path} holds no image; it may be truncated.")
+    return [s for s in found if not (s.keyframe.is_reduced or s.keyframe.is_mask)] or found
+
+
+def _is_one_plane_a_series(images: list[Any]) -> bool:
+    first = images[0]
+    alike = all(
+        (each.axes, each.shape, each.dtype) == ("YX", first.shape, first.dtype) for each in images
+    )
+    return len(images) > 1 and alike and first.kind != "ome"
+
+
+def _chosen_series(path: Path, images: list[Any], index: int | None, notes: list[str]) -> Any:
+    shapes = listed([f"{number}: {each.shape}" for number, each in enumerate(images)])
+    if index is None:
+        areas = [each.keyframe.imagelength * each.keyframe.imagewidth for each in images]
+        index = areas.index(max(areas))
+    elif not 0 <= index < len(images):
+        raise UnreadableFile(f"{path} has no series {index}; it holds {shapes}.")
+    if len(images) > 1:
+        notes.append(
+            f"The file holds {len(images)} images ({shapes}). Image {index} was read; "
+            "series chooses another."
+        )
+    return images[index]
+
+
+def _check_is_whole(path: Path, file: Any, series: Any) -> None:
+    if file.is_ome:
+        tiff_microscopy.check_ome_is_whole(path, file.ome_metadata, series)
+    elif file.is_imagej:
+        tiff_microscopy.check_imagej_is_whole(path, file.imagej_metadata, series)
+    elif (shape := _own_metadata(series).get("shape")) and math.prod(shape) > series.size:
+        raise UnreadableFile(
+            f"{path} is truncated: it declares the shape {tuple(shape)} but holds {series.shape}."
+        )
+
+
+def _check_last_page_is_last(path: Path, file: Any) -> None:
+    """Each page points to the next, so a pointer out of the file means that pages are lost."""
+    handle, layout = file.filehandle, file.tiff
+    handle.seek(file.pages.next_page_offset)
+    pointer = handle.read(layout.offsetsize)
+    if len(pointer) < layout.offsetsize or struct.unpack(layout.offsetformat, pointer)[0]:
+        raise UnreadableFile(f"{path} is truncated: it breaks off after page {len(file.pages)}.")
+
+
+def _own_metadata(series: Any) -> dict[str, Any]:
+    """Return what ``tifffile.imwrite(..., metadata=...)`` stored."""
+    text = series.keyframe.shaped_description or ""
+    return json.loads(text) if text.startswith("{") else {}
+
+
+def _describe(image: StoredImage, path: Path, file: Any, series: Any) -> None:
+    page = series.keyframe
+    if series.kind in ("generic", "uniform") or image.data.size > series.size:
+        _check_last_page_is_last(path, file)
+    image.band_axis = image.named_band_axis()
+    if page.bitspersample not in (8, 16, 32, 64) and isinstance(page.bitspersample, int):
+        image.set_bit_depth(page.bitspersample)
+    tiff_microscopy.describe_resolution(image, page)
+
+    if series.kind == "lsm":
+        tiff_microscopy.describe_lsm(image, path, file.lsm_metadata, series)
+    elif series.kind == "ome":
+        tiff_microscopy.describe_ome(image, file.ome_metadata, series, file.series.index(series))
+    elif file.is_imagej:
+        tiff_microscopy.describe_imagej(image, file.imagej_metadata, page)
+    else:
+        describe_by_attributes(image, _own_metadata(series))
+    if file.is_ome and series.kind != "ome":
+        image.warnings.append("The OME metadata does not describe these pages and was ignored.")
+
+    sidecars = [path.with_name(f"{path.name}.aux.xml"), *map(path.with_suffix, _WORLD_FILES)]
+    if any(code in page.tags for code in _GDAL_TAGS) or any(map(Path.is_file, sidecars)):
+        from .gdal import describe_geotiff
+
+        describe_geotiff(image, path)
+    _describe_by_envi_header(image, path)
+    _leave_out_transparency(image, page)
+
+
+def _describe_by_envi_header(image: StoredImage, path: Path) -> None:
+    """ENVI keeps the wavelengths of a TIFF in a header beside it, with ``file type = TIFF``."""
+    header_path = header_beside(path)
+    if header_path and image.band_axis is not None and is_envi_header(header_path):
+        header = Header(header_path)
+        if header.describes_tiff:
+            envi.describe_bands(image, header)
+            image.notes.append(f"The bands are described by {header_path.name}.")
+
+
+def _leave_out_transparency(image: StoredImage, page: Any) -> None:
+    """Writers mark any fourth band as alpha, near infrared included, so look at its values."""
+    is_marked = page.extrasamples and page.extrasamples[-1] in (1, 2)
+    axis = image.band_axis
+    if not is_marked or axis is None or image.axes[axis].name != "S" or page.dtype.kind != "u":
+        return
+    middle: list[Any] = [
+        slice(max(side // 2 - 128, 0), side // 2 + 128) if name in ("Y", "X") else 0
+        for name, side in zip(image.axis_names, image.data.shape, strict=True)
+    ]
+    middle[axis] = -1
+    values = np.asarray(image.data[tuple(middle)])
+    if values.any() and np.isin(values, (0, 255, np.iinfo(page.dtype).max)).all():
+        image.bands.setdefault("good_bands", np.ones(image.data.shape[axis], bool))[-1] = False
+        image.notes.append("The last band is transparency and was left out.")

@@ -53,7 +53,7 @@ def open_pages(path: Path, pages: list[Any], shape: tuple[int, ...]) -> Any:
     segment = dict(zip("ZYX", _segment_shape(first), strict=True)) | {"S": first.shaped[-1]}
     chunks = (*[1] * len(grid), *(segment[letter] for letter in first.axes))
     plane_axes = tuple(len(grid) + first.axes.index(letter) for letter in "YX")
-    return source.as_dask(chunks, plane_axes=plane_axes).reshape(shape)
+    return source.as_dask(chunks, plane_axes).reshape(shape)
 
 
 def _check_codec(path: Path, page: Any) -> None:

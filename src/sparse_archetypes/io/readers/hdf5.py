@@ -1,0 +1,150 @@
+"""HDF5, and the formats built on it: MATLAB 7.3, netCDF-4 and HyperSpy."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from .attributes import as_numbers, as_text
+from .errors import blaming, check_unpacked_size
+from .lazy import BlockSource
+from .stored import Axis, StoredImage, axis_letter
+from .variables import Container, Variable
+
+# Where MATLAB keeps the contents of cells, and HyperSpy its notes and earlier results.
+_BOOKKEEPING = re.compile(
+    r"#(refs|subsystem)#|Experiments/[^/]+/(metadata|original_metadata|learning_results)/"
+)
+
+
+@dataclass(eq=False)
+class _Dataset(BlockSource):
+    kind = "HDF5"
+
+    name: str
+
+    def read(self, window: tuple[slice, ...]) -> np.ndarray:
+        with h5py.File(self.path, "r") as file:
+            return file[self.name][window]
+
+
+@contextmanager
+def open_container(path: Path) -> Iterator[Container]:
+    """List the datasets of an HDF5 file. Links to other files are not followed."""
+    with blaming(path, "HDF5"), h5py.File(path, "r") as file:
+        with path.open("rb") as raw:
+            is_matlab = raw.read(6) == b"MATLAB" or path.suffix.lower() == ".mat"
+        variables = []
+
+        def visit(name: str, item: Any) -> None:
+            is_array = isinstance(item, h5py.Dataset) and item.shape is not None
+            if is_array and not _BOOKKEEPING.match(name):
+                variables.append((_matlab_variable if is_matlab else _variable)(path, name, item))
+
+        file.visititems(visit)
+        yield Container(path, variables, _attributes(file), is_matlab)
+
+
+def _attributes(item: Any) -> dict[str, Any]:
+    attributes = {}
+    for key in item.attrs:
+        with suppress(OSError, TypeError):  # HDF5 has types that NumPy has not.
+            attributes[key] = item.attrs[key]
+    return attributes
+
+
+def _variable(path: Path, name: str, dataset: Any) -> Variable:
+    attributes = _attributes(dataset)
+    # netCDF stores a dimension that has no coordinates as a dataset of zeros.
+    is_placeholder = "not a netCDF variable" in (as_text(attributes.get("NAME")) or "")
+    is_hyperspy = name.endswith("/data") and "axis-0" in dataset.parent
+    return Variable(
+        name,
+        dataset.shape,
+        dataset.dtype.kind in "biuf" and not is_placeholder,
+        partial(_load, path, dataset),
+        partial(_open_lazily, path, dataset),
+        attributes,
+        _axis_names(dataset, attributes),
+        partial(_describe_hyperspy, dataset.parent) if is_hyperspy else None,
+    )
+
+
+def _matlab_variable(path: Path, name: str, dataset: Any) -> Variable:
+    """MATLAB counts axes from the other end, and stores text as 16-bit numbers."""
+    name = name.replace("/", ".")
+    if "MATLAB_empty" in dataset.attrs:
+        return Variable(name, (0, 0), False, lambda: np.empty((0, 0)))
+    if as_text(dataset.attrs.get("MATLAB_class")) == "char" and dataset.ndim == 2:
+        return Variable(
+            name,
+            dataset.shape[1:],
+            False,
+            lambda: np.array(["".join(map(chr, row)) for row in _load(path, dataset).T]),
+        )
+    return Variable(
+        name,
+        dataset.shape[::-1],
+        dataset.dtype.kind in "biuf",
+        lambda: _load(path, dataset).T,
+        lambda: _open_lazily(path, dataset).T,
+    )
+
+
+def _load(path: Path, dataset: Any) -> np.ndarray:
+    check_unpacked_size(path, dataset.nbytes)
+    return np.asarray(dataset[()])
+
+
+def _open_lazily(path: Path, dataset: Any) -> Any:
+    offset = dataset.id.get_offset()
+    is_plain = dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
+    if offset is not None and is_plain and dataset.id.get_storage_size() == dataset.nbytes:
+        return np.memmap(path.absolute(), dataset.dtype, "r", offset, dataset.shape)
+    source = _Dataset(path, dataset.shape, dataset.dtype, dataset.name)
+    return source.as_dask(dataset.chunks or (1,) * dataset.ndim)
+
+
+def _axis_names(dataset: Any, attributes: dict[str, Any]) -> list[str | None] | None:
+    letters = as_text(attributes.get("axes")) or ""
+    if dataset.ndim < 2:
+        return None
+    if len(letters) == dataset.ndim and letters.isalpha():
+        return list(letters)
+    return [
+        axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else None)
+        for axis in dataset.dims
+    ]
+
+
+def _describe_hyperspy(group: Any, image: StoredImage) -> None:
+    """Read HyperSpy's axes: its one signal axis, if there is only one, holds the bands."""
+    described = [_attributes(group[f"axis-{index}"]) for index in range(len(image.axes))]
+    signal = [index for index, axis in enumerate(described) if not axis.get("navigate", True)]
+    for index, axis in enumerate(described):
+        name = as_text(axis.get("name")) or "_"
+        step = as_numbers(axis.get("scale"))
+        unit = as_text(axis.get("units"))
+        image.axes[index] = Axis(
+            None if name[0] in "_<" else axis_letter(name),
+            float(step[0]) if step.size else None,
+            None if unit == "_None_" else unit,
+        )
+    if len(signal) == 2:
+        image.axes[signal[0]].name, image.axes[signal[1]].name = "Y", "X"
+    if len(signal) != 1:
+        return
+    index = image.band_axis = signal[0]
+    axis, scale = described[index], image.axes[index]
+    values = as_numbers(axis.get("axis", group[f"axis-{index}"].get("axis")))
+    if not values.size and scale.step is not None and "expression" not in axis:
+        values = axis.get("offset", 0.0) + scale.step * np.arange(image.data.shape[index])
+    if values.size and not np.array_equal(values, np.arange(values.size)):
+        image.describe_bands("wavelengths", values, "signal axis")
+        image.bands["wavelength_unit"] = scale.unit

@@ -1,0 +1,151 @@
+"""Splitting a text table into cells, and reading numbers as each country writes them."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from .errors import UnreadableFile
+
+# In order of preference. None stands for runs of spaces.
+_DELIMITERS = ("\t", ";", ",", "|", None)
+_SAMPLE_LINES = 100
+_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+_COMMENT = re.compile(r"\s*(#(?!N/A)|%|//)+")
+_WORD = re.compile(r'"([^"]*)"|([^ \t]+(?: [(\[][^)\]]{0,20}[)\]])?)')
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[\xa0\u202f\u2009'\u2019 ](?=\d{3}(?!\d))")
+
+
+def _number_pattern(point: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+|\d+)"
+    return re.compile(rf"[+-]?(?:{whole}(?:[{point}]\d*)?|[{point}]\d+)(?:e[+-]?\d+)?", re.ASCII)
+
+
+_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+
+
+@dataclass
+class Row:
+    """The cells of one line, whose number counts from 1."""
+
+    line: int
+    cells: list[str]
+    is_comment: bool = False
+
+
+def readings(cell: str) -> dict[str, float]:
+    """Return a cell's value under each decimal mark with which it is a number."""
+    text = _SPACED_THOUSANDS.sub("", cell.lower().replace("\u2212", "-"))
+    if text.lstrip("+-") in ("inf", "infinity"):
+        return dict.fromkeys(_PATTERNS, math.nan)
+    divisor = 100 if text.endswith("%") else 1
+    text = text.removesuffix("%").rstrip()
+    return {
+        mark: float(text.replace("," if mark == "." else ".", "").replace(",", ".")) / divisor
+        for mark, pattern in _PATTERNS.items()
+        if pattern.fullmatch(text)
+    }
+
+
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell is empty, or holds a word for a missing value."""
+    return cell.lower() in _MISSING
+
+
+def is_text(cell: str) -> bool:
+    """Tell whether a cell is neither a number nor missing."""
+    return not is_missing(cell) and not readings(cell)
+
+
+def split_rows(path: Path, lines: list[str]) -> tuple[list[Row], str | None]:
+    """Return the rows that are not empty, and the delimiter that gave the most numbers."""
+    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE):
+        lines, delimiter = ["", *lines[1:]], declared[1]
+    else:
+        sample = [line[:2000] for line in lines if line.strip()][-_SAMPLE_LINES:]
+        delimiter = max(_DELIMITERS, key=lambda candidate: _score(sample, candidate))
+    try:
+        rows = [row for row in _rows(lines, delimiter) if any(row.cells)]
+    except (csv.Error, ValueError) as error:
+        raise UnreadableFile(f"{path} cannot be read as a table: {error}.") from error
+
+    # Spreadsheets save empty columns to the left and the right of a table.
+    plain = [row for row in rows if not row.is_comment]
+    margin = min((next(i for i, c in enumerate(row.cells) if c) for row in plain), default=0)
+    for row in plain:
+        del row.cells[:margin]
+    return rows, delimiter
+
+
+def _rows(lines: list[str], delimiter: str | None) -> Iterator[Row]:
+    if delimiter is None:
+        records = (
+            (number, [quoted or word for quoted, word in _WORD.findall(line)])
+            for number, line in enumerate(lines, 1)
+        )
+    else:
+        ended = (line + "\n" for line in lines)
+        reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=delimiter != " ")
+        records = ((reader.line_num, cells) for cells in reader)
+    for number, cells in records:
+        cells = [cell.strip().lstrip("\ufeff") for cell in cells]
+        if comment := _COMMENT.match(cells[0]) if cells else None:
+            cells[0] = cells[0][comment.end() :].strip()
+            cells = cells[1:] if delimiter is None and not cells[0] else cells
+        yield Row(number, cells, bool(comment))
+
+
+def _score(sample: list[str], delimiter: str | None) -> tuple[int, int]:
+    """Count numbers less other cells, in the lines that have a number. Then count cells."""
+    balance = cells = 0
+    try:
+        for row in _rows(sample, delimiter):
+            numbers = sum(bool(readings(cell)) for cell in row.cells)
+            if numbers and not row.is_comment:
+                balance += 2 * numbers - sum(map(is_text, row.cells))
+                cells += len(row.cells)
+    except csv.Error:
+        return -1, 0
+    return balance, cells
+
+
+def numbers_in(
+    path: Path, rows: list[Row], first_column: int, delimiter: str | None, notes: list[str]
+) -> list[list[float]]:
+    """Return the rows' cells from `first_column` on as numbers, NaN where they are missing.
+
+    ``1,234`` is read by the decimal mark that the table's other cells use.
+    """
+    values: list[list[float]] = []
+    marks: set[str] = set()
+    doubtful = []
+    for row in rows:
+        values.append([])
+        for column, cell in enumerate(row.cells[first_column:], first_column + 1):
+            found = {".": math.nan} if is_missing(cell) else readings(cell)
+            if not found:
+                raise UnreadableFile(
+                    f"{path}, line {row.line}, column {column}: {cell[:40]!r} is not a number."
+                )
+            if len(found) == 1 and not is_missing(cell):
+                marks.update(found)
+            elif len(found) == 2 and ("," in cell or "." in cell):
+                doubtful.append((row.line, column, cell, values[-1], len(values[-1]), found))
+            values[-1].append(next(iter(found.values())))
+
+    for line, column, cell, numbers, index, found in doubtful:
+        written = "," if "," in cell else "."
+        if len(marks) == 1:
+            numbers[index] = found[next(iter(marks))]
+        elif not marks and (written == "." or delimiter == ";"):
+            numbers[index] = found[written]
+            if delimiter == ";" and line == doubtful[0][0] and column == doubtful[0][1]:
+                notes.append(f"Numbers such as {cell} were read as decimals, not as thousands.")
+        else:
+            raise UnreadableFile(
+                f"{path}, line {line}, column {column}: {cell!r} could be {found['.']:g} or "
+                f"{found[',']:g}. Save the table with decimal points and no thousands marks."
+            )
+    return values
