@@ -63,6 +63,8 @@ class Cube(Placement):
     fwhm : ndarray of shape (bands,), or None
         Band widths, in the unit of `wavelengths`.
     band_names : tuple of str, or None
+    band_axis_name : str or None
+        The file's name for the axis that was taken as the bands, such as ``"C"`` or ``"T"``.
     good_bands : ndarray of bool, shape (bands,)
         False for a band that is to be left out. All are good unless given.
     nodata : float or None
@@ -91,6 +93,7 @@ class Cube(Placement):
     wavelength_unit: str | None = None
     fwhm: np.ndarray | None = None
     band_names: tuple[str, ...] | None = None
+    band_axis_name: str | None = None
     good_bands: np.ndarray = None  # type: ignore[assignment]
     nodata: float | None = None
     gain: np.ndarray | None = None

@@ -1,0 +1,79 @@
+"""The H block: lower ``tr(H'AH) / 2 - tr(C'H)`` over H >= 0 with a budget of non-zeros.
+
+A is `curvature` and C is `pull`. The data enters only through them.
+"""
+
+import numpy as np
+
+from sparse_archetypes.solver.compiling import kernel
+
+_COLUMNS_PER_TILE = 128
+_PASSES = 6
+
+
+def largest(scores: np.ndarray, count: int) -> np.ndarray:
+    """Return a mask of the `count` largest scores."""
+    keep = np.zeros(scores.size, bool)
+    if count:
+        keep[np.argpartition(-scores.ravel(), min(count, scores.size) - 1)[:count]] = True
+    return keep.reshape(scores.shape)
+
+
+def archetype_step(
+    curvature: np.ndarray, pull: np.ndarray, archetypes: np.ndarray, budget: int
+) -> np.ndarray:
+    """Return archetypes within `budget` that are no worse than these, if these are within it."""
+    if budget >= archetypes.size:
+        return refit(curvature, pull, archetypes, np.ones(archetypes.shape, bool))
+    # The curvature has no negative entry, so its row sums majorise it: this step cannot go uphill.
+    stiffness = curvature.sum(axis=1, keepdims=True) + 1e-300
+    target = np.maximum(archetypes + (pull - curvature @ archetypes) / stiffness, 0)
+    support = largest(stiffness * target * target, budget)
+    return refit(curvature, pull, target, support)
+
+
+def refit(
+    curvature: np.ndarray, pull: np.ndarray, archetypes: np.ndarray, support: np.ndarray
+) -> np.ndarray:
+    """Return the archetypes after coordinate descent on `support`, and zero off it."""
+    result = np.ascontiguousarray(archetypes * support)
+    _coordinate_descent(
+        np.ascontiguousarray(curvature),
+        np.ascontiguousarray(pull),
+        result,
+        np.ascontiguousarray(support),
+    )
+    return result
+
+
+@kernel
+def _coordinate_descent(
+    curvature: np.ndarray, pull: np.ndarray, archetypes: np.ndarray, support: np.ndarray
+) -> None:
+    # Columns are independent, so a tile of them stays in the cache for all its passes.
+    k, n = archetypes.shape
+    tile, slope = np.empty((k, _COLUMNS_PER_TILE)), np.empty(_COLUMNS_PER_TILE)
+    for first in range(0, n, _COLUMNS_PER_TILE):
+        width = min(_COLUMNS_PER_TILE, n - first)
+        for i in range(k):
+            row = archetypes[i, first:]
+            for j in range(width):
+                tile[i, j] = row[j]
+        for _ in range(_PASSES):
+            for i in range(k):
+                if curvature[i, i] <= 0:
+                    continue
+                pulls, allowed = pull[i, first:], support[i, first:]
+                for j in range(width):
+                    slope[j] = pulls[j]
+                for other in range(k):
+                    coupling = curvature[i, other]
+                    for j in range(width):
+                        slope[j] -= coupling * tile[other, j]
+                rate = 1 / curvature[i, i]
+                for j in range(width):
+                    tile[i, j] = max(tile[i, j] + rate * slope[j], 0.0) * allowed[j]
+        for i in range(k):
+            row = archetypes[i, first:]
+            for j in range(width):
+                row[j] = tile[i, j]

@@ -1,0 +1,166 @@
+"""Each archetype's nearest point in the convex hull of the data: the paper's W~ X."""
+
+import numpy as np
+
+from sparse_archetypes.progress import Reporter
+from sparse_archetypes.solver.active_set import solve_rows
+from sparse_archetypes.solver.compiling import kernel
+from sparse_archetypes.solver.rows import Rows, Sweepable
+from sparse_archetypes.solver.sweep import CANDIDATES
+
+
+class WholeHull:
+    """The hull of few rows, solved exactly on their Gram matrix."""
+
+    exact = True
+
+    def __init__(self, rows: Rows, count: int) -> None:
+        self._rows = rows
+        self._gram = rows.gram
+        self._weights = np.zeros((count, len(rows)))
+
+    def nearest(self, targets: np.ndarray) -> np.ndarray:
+        """Return the hull's nearest point to each target."""
+        centre, centred = self._rows.centre, self._rows.centred
+        solve_rows(self._gram, (targets - centre) @ centred.T, self._weights, True)
+        return self._weights @ centred + centre
+
+    def admit(self, candidates: np.ndarray) -> None:
+        """Do nothing: every row is a member already."""
+
+
+class WorkingSetHull:
+    """The hull of many rows. Each archetype keeps the handful of rows that it leans on.
+
+    A sweep prices all rows and offers the most useful ones, so the sets follow the archetypes.
+    """
+
+    exact = False
+
+    def __init__(self, centre: np.ndarray, count: int) -> None:
+        self._centre = centre
+        self._sizes = np.zeros(count, np.int64)
+        self._members = np.zeros((count, 0, len(centre)), np.float32)
+        self._grams = np.zeros((count, 0, 0))
+        self._weights = np.zeros((count, 0))
+        self._shift = 0.0
+
+    def nearest(self, targets: np.ndarray) -> np.ndarray:
+        """Return the nearest point to each target in the hull of its working set."""
+        points = np.zeros(targets.shape)
+        _project(
+            self._members, self._grams, self._weights, self._sizes, targets - self._centre, points
+        )
+        return points + self._centre
+
+    def admit(self, candidates: np.ndarray) -> None:
+        """Replace the members that the last `nearest` did not use by these centred rows."""
+        if not self._shift:
+            self._shift = float(np.square(candidates, dtype=float).sum(axis=2).mean()) or 1.0
+        if self._sizes.max() + CANDIDATES > self._weights.shape[1]:
+            more = (0, max(self._weights.shape[1] // 2, 4 * CANDIDATES))
+            self._members = np.pad(self._members, ((0, 0), more, (0, 0)))
+            self._grams = np.pad(self._grams, ((0, 0), more, more))
+            self._weights = np.pad(self._weights, ((0, 0), more))
+        _admit(self._members, self._grams, self._weights, self._sizes, candidates, self._shift)
+
+
+Hull = WholeHull | WorkingSetHull
+
+
+def make_hull(rows: Sweepable, targets: np.ndarray) -> Hull:
+    """Return the kind of hull that suits `rows`, roughly settled on `targets`."""
+    if isinstance(rows, Rows) and rows.few:
+        return WholeHull(rows, len(targets))
+    hull = WorkingSetHull(rows.centre, len(targets))
+    for _ in range(2):
+        hull.admit(rows.sweep(targets[:0], hull.nearest(targets) - targets).candidates)
+    return hull
+
+
+def settle(
+    hull: Hull, rows: Sweepable, targets: np.ndarray, tolerance: float, report: Reporter
+) -> np.ndarray:
+    """Return the nearest hull points, their summed squared distance right to `tolerance`."""
+    points = hull.nearest(targets)
+    distance = float(np.square(points - targets).sum())
+    while not hull.exact and distance > tolerance:
+        report()
+        directions = points - targets
+        candidates = rows.sweep(targets[:0], directions).candidates
+        # By convexity no point of the hull can lower the distance by more than this.
+        lowest = np.einsum("ijk,ik->ij", candidates, directions).min(axis=1)
+        if 2 * (np.vdot(directions, points - rows.centre) - lowest.sum()) <= tolerance:
+            break
+        hull.admit(candidates)
+        points = hull.nearest(targets)
+        distance, previous = float(np.square(points - targets).sum()), distance
+        if previous - distance <= tolerance / 100:
+            break
+    return points
+
+
+@kernel
+def _project(
+    members: np.ndarray,
+    grams: np.ndarray,
+    weights: np.ndarray,
+    sizes: np.ndarray,
+    targets: np.ndarray,
+    points: np.ndarray,
+) -> None:
+    for i in range(len(targets)):
+        size = sizes[i]
+        if size == 0:
+            continue
+        linear, solution = np.empty((1, size)), np.empty((1, size))
+        for a in range(size):
+            product = 0.0
+            for j in range(targets.shape[1]):
+                product += members[i, a, j] * targets[i, j]
+            linear[0, a], solution[0, a] = product, weights[i, a]
+        solve_rows(grams[i], linear, solution, np.bool_(True))
+        for a in range(size):
+            weight = weights[i, a] = solution[0, a]
+            if weight > 0:
+                for j in range(targets.shape[1]):
+                    points[i, j] += weight * members[i, a, j]
+
+
+@kernel
+def _admit(
+    members: np.ndarray,
+    grams: np.ndarray,
+    weights: np.ndarray,
+    sizes: np.ndarray,
+    candidates: np.ndarray,
+    shift: float,
+) -> None:
+    n = members.shape[2]
+    kept = np.empty(members.shape[1], np.int64)
+    row = np.empty(n)
+    for i in range(len(members)):
+        size = 0
+        for a in range(sizes[i]):
+            if weights[i, a] > 0:
+                kept[size] = a
+                size += 1
+        for a in range(size):
+            source = kept[a]
+            weights[i, a] = weights[i, source]
+            for b in range(size):
+                grams[i, a, b] = grams[i, source, kept[b]]
+            if source != a:
+                for j in range(n):
+                    members[i, a, j] = members[i, source, j]
+        for new in range(candidates.shape[1]):
+            for j in range(n):
+                row[j] = members[i, size, j] = candidates[i, new, j]
+            for a in range(size + 1):
+                product = shift
+                for j in range(n):
+                    product += members[i, a, j] * row[j]
+                grams[i, a, size] = grams[i, size, a] = product
+            weights[i, size] = 0.0
+            size += 1
+        sizes[i] = size

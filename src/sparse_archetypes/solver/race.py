@@ -1,0 +1,61 @@
+"""Racing descents against each other, each on a thread of its own."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+
+from sparse_archetypes.progress import Reporter
+from sparse_archetypes.solver.descent import Descent, Problem
+from sparse_archetypes.solver.rows import Rows
+from sparse_archetypes.solver.workers import Workers
+
+_SWEEPS_BETWEEN_REPORTS = 5
+_HEAT_TOL, _HEAT_SWEEPS = 1e-3, 25
+_FINAL_TOL, _FINAL_SWEEPS = 2e-4, 60
+_SAME_OPTIMUM = 1e-3
+
+
+def run_heat(
+    rows: Rows, problem: Problem, starts: dict[str, np.ndarray], report: Reporter
+) -> dict[str, Descent]:
+    """Descend a short way from each start."""
+    begin = partial(_begin, rows, problem)
+    runners = dict(zip(starts, rows.workers.map(begin, starts.values()), strict=True))
+    _run_together(runners.values(), rows.workers, _HEAT_TOL, _HEAT_SWEEPS, report)
+    return runners
+
+
+def run_final(
+    runners: dict[str, Descent], workers: Workers, report: Reporter
+) -> tuple[str, Descent]:
+    """Take the two best runners of a heat further, and return the winner with its name."""
+    leader, *others = sorted(runners, key=lambda name: runners[name].best.value)
+    rivals = [name for name in others if not _agree(runners[leader], runners[name])]
+    finalists = [leader, *rivals[:1]]
+    _run_together([runners[name] for name in finalists], workers, _FINAL_TOL, _FINAL_SWEEPS, report)
+    winner = min(finalists, key=lambda name: runners[name].best.value)
+    return winner, runners[winner]
+
+
+def _begin(rows: Rows, problem: Problem, start: np.ndarray) -> Descent:
+    return Descent(rows.fork(), problem, start)
+
+
+def _agree(first: Descent, second: Descent) -> bool:
+    gap = second.best.value - first.best.value
+    return first.converged and second.converged and gap <= _SAME_OPTIMUM * first.best.value
+
+
+def _run_together(
+    runners: Iterable[Descent], workers: Workers, tol: float, max_sweeps: int, report: Reporter
+) -> None:
+    # In short rounds, because progress is reported, and cancelled, in the calling thread.
+    everyone = running = list(runners)
+    advance = partial(Descent.run, tol=tol, max_sweeps=_SWEEPS_BETWEEN_REPORTS)
+    for done in range(0, max_sweeps, _SWEEPS_BETWEEN_REPORTS):
+        running = [runner for runner in workers.map(advance, running) if not runner.converged]
+        leader = min(everyone, key=lambda runner: runner.best.value)
+        report(done / max_sweeps, leader.best.archetypes)
+        if not running:
+            break

@@ -1,0 +1,114 @@
+"""The data as the solver sees it: weighted rows that can be swept."""
+
+import copy
+from collections.abc import Callable
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from sparse_archetypes.solver.simplex import simplex_gram
+from sparse_archetypes.solver.sweep import Sums, add_sums, make_query, sweep_block
+from sparse_archetypes.solver.workers import SERIAL, Workers
+
+_VALUES_PER_BLOCK = 2**19
+_FEW_ROWS = 400
+_FEW_WIDE_ROWS = 1000
+
+
+class Sweepable(Protocol):
+    """Rows in memory, on disk or on a cluster."""
+
+    centre: np.ndarray
+
+    def sweep(self, archetypes: np.ndarray, directions: np.ndarray) -> Sums:
+        """Project every row on the archetypes, and price it against the directions."""
+
+
+class Rows:
+    """Rows in memory, centred, with each row's simplex coordinates kept from sweep to sweep.
+
+    Many rows are held as float32. Few rows stay float64, and their hull is handled whole.
+    """
+
+    def __init__(
+        self,
+        values: np.ndarray,
+        weights: np.ndarray,
+        workers: Workers = SERIAL,
+        centre: np.ndarray | None = None,
+    ) -> None:
+        m, n = values.shape
+        self.values, self.weights, self.workers = values, weights, workers
+        self.total_weight = float(weights.sum())
+        self.few = m <= _FEW_ROWS or m <= min(n, _FEW_WIDE_ROWS)
+        if centre is None:
+            shares = (weights / self.total_weight).astype(values.dtype)
+            centre = (shares @ values).astype(float)
+        self.centre = centre
+        self.centred = np.empty((m, n), np.float64 if self.few else np.float32)
+        self.squared_norms = np.empty(m)
+        # An even number of blocks keeps two threads equally busy; it never depends on their count.
+        n_blocks = 1 if self.few else min(-(-m * n // _VALUES_PER_BLOCK), m // _FEW_ROWS)
+        edges = np.linspace(0, m, n_blocks + (n_blocks > 1) * (n_blocks % 2) + 1).astype(int)
+        self._blocks = list(map(slice, edges[:-1], edges[1:]))
+        self._energies = list(workers.map(self._centre_block, self._blocks))
+        self.energy = sum(self._energies)
+        self.coordinates = np.zeros((m, 0))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def _centre_block(self, block: slice) -> float:
+        centred = self.centred[block]
+        np.subtract(self.values[block], self.centre.astype(self.values.dtype), out=centred)
+        self.squared_norms[block] = np.einsum("ij,ij->i", centred, centred, dtype=float)
+        return float(self.weights[block] @ self.squared_norms[block])
+
+    @cached_property
+    def gram(self) -> np.ndarray:
+        """The m x m matrix of the hull projection. Only for few rows."""
+        return simplex_gram(self.centred)
+
+    def subset(self, indices: np.ndarray, weights: np.ndarray) -> "Rows":
+        """Return some of the rows, with new weights and the same centre."""
+        return Rows(self.values[indices], weights, self.workers, self.centre)
+
+    def fork(self) -> "Rows":
+        """Return the same rows for use inside one thread, with coordinates of their own."""
+        twin = copy.copy(self)
+        twin.workers, twin.coordinates = SERIAL, self.coordinates.copy()
+        return twin
+
+    def sweep(self, archetypes: np.ndarray, directions: np.ndarray) -> Sums:
+        """Project every row on the archetypes, and price it against the directions."""
+        k = len(archetypes)
+        if k and self.coordinates.shape[1] != k:
+            self.coordinates = np.zeros((len(self), k))
+        coordinates = self.coordinates if k else np.zeros((len(self), 0))
+        query = make_query(archetypes - self.centre, directions, self.centred.dtype.type)
+
+        def sweep_one(index: int) -> Sums:
+            block = self._blocks[index]
+            return sweep_block(
+                self.centred[block],
+                self.weights[block],
+                self._energies[index],
+                coordinates[block],
+                query,
+            )
+
+        return add_sums(self.workers.map(sweep_one, range(len(self._blocks))))
+
+    def squared_errors(self, archetypes: np.ndarray) -> np.ndarray:
+        """Return each row's squared error under the coordinates of the last sweep."""
+        vertices = (archetypes - self.centre).astype(self.centred.dtype)
+
+        def errors_of(block: slice) -> np.ndarray:
+            errors = self.coordinates[block].astype(vertices.dtype) @ vertices - self.centred[block]
+            return np.einsum("ij,ij->i", errors, errors, dtype=float)
+
+        return self._concatenated(errors_of)
+
+    def _concatenated(self, function: Callable[[slice], np.ndarray]) -> np.ndarray:
+        return np.concatenate(list(self.workers.map(function, self._blocks)))
