@@ -8,10 +8,12 @@ __version__ = "0.1.0"
 # Names load on first use, so that importing the package costs nothing.
 _HOMES = {
     "Cancelled": "progress",
+    "ConstrainedSparseAA": "constrained",
     "Cube": "cube",
     "MipOptions": "solver.mip",
     "MovieUnmixing": "result",
     "Progress": "progress",
+    "SignSplitter": "preprocessing",
     "SparseAA": "estimator",
     "Spectra": "spectra",
     "Unmixing": "result",
@@ -20,6 +22,7 @@ _HOMES = {
     "load": "io.result_folder",
     "match_library": "unmixing.library",
     "read_cube": "io.reading",
+    "read_mask": "io.reading",
     "read_spectra": "io.reading",
     "region_spectrum": "unmixing.known_spectra",
     "suggest_n_archetypes": "unmixing.choosing_k",

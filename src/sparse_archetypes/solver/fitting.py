@@ -225,7 +225,9 @@ class _Fitter:
     ) -> np.ndarray:
         report = report.part(0, 1, "Solving the MIP")
         free = seeds[len(self.fixed) :]
-        self.mip = solve_mip(rows.values, free, problem.budget, self.mip_options, report)
+        self.mip = solve_mip(
+            rows.values, free, problem.budget, self.mip_options, report, weights=rows.weights
+        )
         return np.concatenate([self.fixed, self.mip.archetypes])
 
     def _proximal_start(self, report: Reporter) -> tuple[Problem, np.ndarray]:

@@ -12,10 +12,11 @@ from sparse_archetypes.solver.subspace import Subspace
 
 _STEP = 3
 _MOST_STEPS = 12
-_CLEAR_GAP = 4.0
-_GAP_ABOVE_A_FLOOR = 1.5
+_GAP_ABOVE_CLUTTER = 4.0
+_GAP_ABOVE_NOISE = 1.5
 _FLOOR_SLOPE = 1.3
-_ALLOWED_EXCESS = 0.6
+_EXCESS_OVER_NOISE = 0.6
+_EXCESS_OVER_CLUTTER = 0.7
 
 
 def natural_lam(total_weight: float, k: int) -> float:
@@ -39,12 +40,18 @@ def loosen(
 ) -> Descent:
     """Lower lambda until the rows stick out of the simplex no further than their noise explains."""
     k, natural = len(descent.best.archetypes), descent.problem.lam
-    if not _is_flat_simplex(subspace.scatter, k):
+    scatter = subspace.scatter
+    if not 1 < k <= len(scatter):
         return descent
-    variance = subspace.scatter[k - 1] / rows.total_weight
-    noise = rng.standard_normal((len(rows), k - 1)) * variance**0.5
+    # Past the simplex's k - 1 directions lies a level floor if there is only noise, else clutter.
+    is_noise = len(scatter) > k + 2 and scatter[k - 1] <= _FLOOR_SLOPE * scatter[k + 2]
+    if scatter[k - 2] <= (_GAP_ABOVE_NOISE if is_noise else _GAP_ABOVE_CLUTTER) * scatter[k - 1]:
+        return descent  # no flat simplex of k corners: loosening would chase the clutter
+    noise = rng.standard_normal((len(rows), k - 1)) * (scatter[k - 1] / rows.total_weight) ** 0.5
     for step in range(_MOST_STEPS):
-        if not _sticks_out(rows, descent.best.archetypes, noise):
+        excess, expected = _sticking_out(rows, descent.best.archetypes, noise)
+        allowed = _EXCESS_OVER_NOISE * expected if is_noise else _EXCESS_OVER_CLUTTER * scatter[k - 1]
+        if excess <= allowed + 1e-9 * rows.energy:
             break
         lam = descent.problem.lam / _STEP
         descent = descent.continued(problem=replace(descent.problem, lam=lam))
@@ -53,20 +60,11 @@ def loosen(
     return descent
 
 
-def _is_flat_simplex(scatter: np.ndarray, k: int) -> bool:
-    """Whether k - 1 directions stand out from all others. If not, loosening chases clutter."""
-    if not 1 < k <= len(scatter):
-        return False
-    beyond = scatter[k - 1 : k + 3]
-    has_floor = len(beyond) == 4 and beyond[0] <= _FLOOR_SLOPE * beyond[-1]
-    return bool(scatter[k - 2] > (_GAP_ABOVE_A_FLOOR if has_floor else _CLEAR_GAP) * beyond[0])
-
-
-def _sticks_out(rows: Rows, archetypes: np.ndarray, noise: np.ndarray) -> bool:
-    """Compare, in the simplex's plane, the rows' error with that of their fits plus fresh noise."""
+def _sticking_out(rows: Rows, archetypes: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
+    """Return, in the simplex's plane, the rows' error and that of their fits plus fresh noise."""
     plane = np.linalg.qr((archetypes[1:] - archetypes[0]).T)[0]
     corners, points = (archetypes - rows.centre) @ plane, rows.centred @ plane
     fitted = simplex_weights(points, corners) @ corners
     excess = rows.weights @ np.square(points - fitted).sum(axis=1)
     expected = rows.weights @ squared_distances(fitted + noise, corners)
-    return bool(excess > _ALLOWED_EXCESS * expected + 1e-9 * rows.energy)
+    return float(excess), float(expected)

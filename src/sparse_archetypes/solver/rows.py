@@ -1,12 +1,12 @@
 """The data as the solver sees it: weighted rows that can be swept."""
 
 import copy
-from collections.abc import Callable
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from sparse_archetypes.solver.compiling import kernel
 from sparse_archetypes.solver.simplex import simplex_gram
 from sparse_archetypes.solver.sweep import Sums, add_sums, make_query, sweep_block
 from sparse_archetypes.solver.workers import SERIAL, Workers
@@ -60,9 +60,13 @@ class Rows:
         return len(self.values)
 
     def _centre_block(self, block: slice) -> float:
-        centred = self.centred[block]
-        np.subtract(self.values[block], self.centre.astype(self.values.dtype), out=centred)
-        self.squared_norms[block] = np.einsum("ij,ij->i", centred, centred, dtype=float)
+        values, centred = self.values[block], self.centred[block]
+        if values.dtype == centred.dtype == np.float32:
+            norms = centre_rows(values, self.centre.astype(np.float32), centred)
+        else:
+            np.subtract(values, self.centre, out=centred)
+            norms = np.einsum("ij,ij->i", centred, centred, dtype=float)
+        self.squared_norms[block] = norms
         return float(self.weights[block] @ self.squared_norms[block])
 
     @cached_property
@@ -108,7 +112,17 @@ class Rows:
             errors = self.coordinates[block].astype(vertices.dtype) @ vertices - self.centred[block]
             return np.einsum("ij,ij->i", errors, errors, dtype=float)
 
-        return self._concatenated(errors_of)
+        return np.concatenate(list(self.workers.map(errors_of, self._blocks)))
 
-    def _concatenated(self, function: Callable[[slice], np.ndarray]) -> np.ndarray:
-        return np.concatenate(list(self.workers.map(function, self._blocks)))
+
+@kernel
+def centre_rows(rows: np.ndarray, centre: np.ndarray, centred: np.ndarray) -> np.ndarray:
+    """Write ``rows - centre`` to `centred`, all float32, and return its rows' squared lengths."""
+    squared_norms = np.empty(len(rows))
+    for row in range(len(rows)):
+        total = 0.0
+        for j in range(rows.shape[1]):
+            value = centred[row, j] = rows[row, j] - centre[j]
+            total += np.float64(value) * np.float64(value)
+        squared_norms[row] = total
+    return squared_norms

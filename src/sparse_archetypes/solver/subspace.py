@@ -18,18 +18,22 @@ class Subspace:
     coordinates: np.ndarray  # (m, d)
 
 
-def principal_subspace(rows: Rows, size: int, rng: np.random.Generator) -> Subspace:
-    """Return up to `size` principal axes, by subspace iteration. The last few are approximate."""
-    centred = rows.centred
-    # Relative to the rows' length, so that float32 neither overflows nor underflows.
-    scale = (rows.energy / rows.total_weight) ** 0.5 or 1.0
-    shares = (rows.weights / rows.total_weight / scale).astype(centred.dtype)[:, None]
-    basis = rng.standard_normal((centred.shape[1], min(size, *centred.shape)))
+def leading_axes(matrix: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Return up to `size` leading right singular vectors as rows. The last few are approximate.
+
+    Subspace iteration, in the matrix's own precision: its values should be of the order of 1.
+    """
+    basis = rng.standard_normal((matrix.shape[1], min(size, *matrix.shape)))
     for _ in range(_POWER_ITERATIONS):
-        image = centred.T @ (shares * (centred @ basis.astype(centred.dtype)))
-        basis = np.linalg.qr(image.astype(float))[0]
-    coordinates = (centred @ basis.astype(centred.dtype)).astype(float)
-    deviations = coordinates - rows.weights @ coordinates / rows.total_weight
-    scatter, rotation = np.linalg.eigh((deviations.T * rows.weights) @ deviations)
-    rotation = rotation[:, ::-1]
-    return Subspace((basis @ rotation).T, np.maximum(scatter[::-1], 0), coordinates @ rotation)
+        basis = np.linalg.qr((matrix.T @ (matrix @ basis.astype(matrix.dtype))).astype(float))[0]
+    coordinates = (matrix @ basis.astype(matrix.dtype)).astype(float)
+    return np.asarray((basis @ np.linalg.eigh(coordinates.T @ coordinates)[1]).T[::-1])
+
+
+def principal_subspace(rows: Rows, size: int, rng: np.random.Generator) -> Subspace:
+    """Return up to `size` principal axes of the rows."""
+    dtype = rows.centred.dtype
+    roots = np.sqrt(rows.weights / (rows.energy or 1.0)).astype(dtype)
+    axes = leading_axes(rows.centred * roots[:, None], size, rng)
+    coordinates = (rows.centred @ axes.T.astype(dtype)).astype(float)
+    return Subspace(axes, rows.weights @ np.square(coordinates), coordinates)

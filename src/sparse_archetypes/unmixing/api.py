@@ -1,0 +1,167 @@
+"""`unmix`: the one call that takes an image to spectra and maps."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from sparse_archetypes.result import Unmixing
+from sparse_archetypes.settings import Settings
+from sparse_archetypes.unmixing.job import ProgressOption
+from sparse_archetypes.unmixing.pipeline import run_unmixing
+
+
+def unmix(
+    data: Any,
+    n_archetypes: int | str,
+    *,
+    band_axis: int | str | None = Settings.band_axis,
+    bands: Any = Settings.bands,
+    wavelength_range: tuple[float, float] | None = Settings.wavelength_range,
+    wavelengths: Any = Settings.wavelengths,
+    nodata: float | None = Settings.nodata,
+    gain: Any = Settings.gain,
+    offset: Any = Settings.offset,
+    mask: Any = Settings.mask,
+    background: str | float | None = Settings.background,
+    dark: Any = Settings.dark,
+    binning: int | str = Settings.binning,
+    saturation: float | None = Settings.saturation,
+    reject_outliers: bool = Settings.reject_outliers,
+    normalize: bool = Settings.normalize,
+    fixed_spectra: Any = Settings.fixed_spectra,
+    start_spectra: Any = Settings.start_spectra,
+    library: Any = Settings.library,
+    label_by: str = Settings.label_by,
+    min_purity: float = Settings.min_purity,
+    min_region: int = Settings.min_region,
+    resamples: int = Settings.resamples,
+    density: float | str = Settings.density,
+    max_nonzeros: int | None = Settings.max_nonzeros,
+    lam: float | str = Settings.lam,
+    init: Any = Settings.init,
+    solver: str = Settings.solver,
+    mip_solver: str = Settings.mip_solver,
+    local_search: bool = Settings.local_search,
+    tol: float = Settings.tol,
+    max_iter: int = Settings.max_iter,
+    n_jobs: int | None = Settings.n_jobs,
+    scheduler: Any = Settings.scheduler,
+    random_state: int | None = Settings.random_state,
+    progress: ProgressOption = None,
+) -> Unmixing:
+    """Split an image into archetype spectra and maps of where each one is.
+
+    Pixels that are NaN, infinite, masked, no-data or all zero are left out, and come back as NaN
+    in the maps and 0 in the labels. Whatever is left out or assumed is listed in the result's
+    `notes` and `warnings`. What an "auto" setting chooses may improve from release to release.
+
+    Parameters
+    ----------
+    data : path, Cube, NumPy, Dask or xarray array, napari layer, or list of layers
+        With any number of image axes. It is read block by block, and never changed.
+    n_archetypes : int or "auto"
+        How many materials to find, fixed ones included. See `suggest_n_archetypes`.
+    band_axis : int or str, optional
+        By default from the file or the axis names; else last for an array, and first for a layer
+        that is not RGB.
+    bands : indices, slice or one bool a band, optional
+        The bands to use, in place of those that the file calls good.
+    wavelength_range : (float, float), optional
+        Use only the bands in this range, in the cube's unit (nm for a length).
+    wavelengths, nodata, gain, offset : optional
+        In place of the file's. A value is ``stored * gain + offset``, and `nodata` is compared with
+        the stored numbers. ``nodata=nan`` says that no number stands for missing data.
+    mask : array of the image's shape, path or napari layer, optional
+        True where a pixel is to be used.
+    background : {"auto", "otsu", "li", "triangle"} or float, optional
+        Leave out pixels whose mean over the bands, after `dark`, is at most this threshold.
+    dark : "auto", float or array of shape (bands,), optional
+        A dark offset to subtract. "auto" takes it from the darkest pixels.
+    binning : int or "auto"
+        Learn the spectra from squares of this side; the maps keep full resolution. "auto" bins when
+        noise dominates and neighbouring pixels are alike.
+    saturation : float, optional
+        Leave out pixels that reach this stored value in any band.
+    reject_outliers : bool
+        Keep hot and saturated pixels out of the fit. They are still mapped.
+    normalize : bool
+        Compare the shapes of spectra, not their brightness. False is plain linear mixing.
+    fixed_spectra : array of shape (j, bands), Spectra or path, optional
+        Known spectra, which come first. Their scale matters only if `normalize` is False. With all
+        of them fixed, nothing is fitted. See also `region_spectrum`.
+    start_spectra : the same kinds, optional
+        Guesses that the fit starts from and may move.
+    library : Spectra or path, optional
+        Name each archetype after its nearest entry. See `match_library`.
+    label_by : {"nearest", "abundance"}
+        Label a pixel by its nearest archetype, or by its largest abundance.
+    min_purity : float
+        A pixel whose largest abundance is lower gets label 0.
+    min_region : int
+        Specks of fewer pixels take their neighbours' label.
+    resamples : int
+        Fit this many bootstrap resamples too, and report how far each spectrum moves as `spread`.
+    density, max_nonzeros, lam, init, solver, mip_solver, local_search, tol, max_iter
+        As in `SparseAA`. A number for `lam` solves the paper's problem on the unit-length pixels,
+        weighted by brightness, and nothing more.
+    n_jobs : int, optional
+        Threads; by default one a core. The result does not depend on it.
+    scheduler : str, Dask cluster or Client, optional
+        Run the passes over the pixels on this cluster.
+    random_state : int or None
+        The same seed gives the same result.
+    progress : True or callable, optional
+        True shows a bar. A function is given a `Progress` many times a second, and cancels by
+        raising `Cancelled`.
+
+    Returns
+    -------
+    Unmixing
+
+    Raises
+    ------
+    ValueError
+        If the data or an option cannot be used. The message names the cause.
+    OSError
+        If a file cannot be read, or the cluster does not answer.
+
+    Examples
+    --------
+    >>> from sparse_archetypes import datasets, unmix
+    >>> result = unmix(datasets.indian_pines(), 5)
+    >>> result.spectra.shape, result.abundances.shape
+    ((5, 200), (145, 145, 5))
+    """
+    arguments = locals()
+    settings = Settings(**{name: arguments[name] for name in Settings.names()})
+    return run_unmixing([data], n_archetypes, settings, progress)[0]
+
+
+def unmix_together(
+    images: Iterable[Any],
+    n_archetypes: int | str,
+    *,
+    progress: ProgressOption = None,
+    **options: Any,
+) -> list[Unmixing]:
+    """Learn one set of spectra from several images, and map each.
+
+    Parameters
+    ----------
+    images : list of path, Cube, array or napari layer
+        With the same bands, and of any sizes. A band that one lacks is left out of all.
+    n_archetypes, progress, **options
+        As in `unmix`.
+
+    Returns
+    -------
+    list of Unmixing
+        One for each image, all with the same spectra, names, colours and order.
+
+    Raises
+    ------
+    ValueError, OSError
+        If the images' bands differ, or as `unmix` does.
+    """
+    if isinstance(images, str) or not (inputs := list(images)):
+        raise ValueError("unmix_together needs a list of one or more images.")
+    return run_unmixing(inputs, n_archetypes, Settings(**options), progress)

@@ -1,0 +1,38 @@
+"""What a microscope's stack has besides its dyes: a dark offset, and empty background."""
+
+import numpy as np
+
+_DARKEST = 0.1
+
+
+def estimate_dark(values: np.ndarray) -> np.ndarray:
+    """Return each band's level where there is no signal, from pixels of shape (m, bands).
+
+    That is the mean of the darkest pixels if they differ by noise alone. Otherwise they hold
+    signal too, and only the level of their emptiest band is taken, for all bands.
+    """
+    brightness = values.mean(axis=1, dtype=float)
+    low, edge, high = np.quantile(brightness, [_DARKEST / 10, _DARKEST, 2 * _DARKEST])
+    darkest = values[brightness <= edge].astype(float)
+    noise_of_mean = np.sqrt(darkest.var(axis=0).sum()) / values.shape[1]
+    if high - low <= 3 * noise_of_mean:
+        # The whole noise peak, since its darker side alone lies below the true level.
+        return np.asarray(values[brightness <= edge + 3 * noise_of_mean].mean(axis=0, dtype=float))
+    return np.full(values.shape[1], darkest.mean(axis=0).min())
+
+
+def background_level(values: np.ndarray, method: str) -> float:
+    """Return the mean value a band up to which a pixel is background."""
+    from skimage import filters
+
+    brightness = values.mean(axis=1, dtype=float)
+    if np.ptp(brightness) == 0:
+        return -np.inf
+    if method != "auto":
+        return float(getattr(filters, f"threshold_{method}")(brightness))
+    # On a logarithmic scale, or bright structures would push dim ones into the background.
+    softening = 0.02 * np.quantile(np.abs(brightness), 0.99) or 1.0
+    level = softening * np.sinh(filters.threshold_otsu(np.arcsinh(brightness / softening)))
+    below, above = brightness[brightness <= level], brightness[brightness > level]
+    has_background = above.size and below.mean() < above.mean() / 3
+    return float(level) if has_background else -np.inf

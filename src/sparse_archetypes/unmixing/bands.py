@@ -1,0 +1,72 @@
+"""Which bands take part."""
+
+from typing import Any
+
+import numpy as np
+
+from sparse_archetypes.cube import Cube
+from sparse_archetypes.settings import Settings
+from sparse_archetypes.wording import counted
+
+
+def chosen_bands(cube: Cube, settings: Settings) -> tuple[np.ndarray, list[str]]:
+    """Return the indices of the bands to use, and notes on those left out.
+
+    Raises
+    ------
+    ValueError
+        If the choice names a band that does not exist, or leaves none.
+    """
+    if settings.bands is None:
+        filters = {"marked as bad": cube.good_bands}
+    else:
+        filters = {"not among the bands chosen": _selection(settings.bands, cube.n_bands)}
+    if settings.wavelength_range is not None:
+        filters["outside the wavelength range"] = _in_range(cube, settings.wavelength_range)
+    used, notes = np.ones(cube.n_bands, bool), []
+    for reason, kept in filters.items():
+        if (used & ~kept).any():
+            notes.append(f"Left out {describe_bands(np.flatnonzero(used & ~kept))}: {reason}.")
+        used &= kept
+    if not used.any():
+        raise ValueError(f"No band is left: each is {' or '.join(filters)}.")
+    return np.flatnonzero(used), notes
+
+
+def describe_bands(indices: np.ndarray) -> str:
+    """Return text such as ``"4 bands (index 0-2, 7)"``."""
+    runs = np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1)
+    spans = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    listed = ", ".join(spans if len(spans) <= 8 else [*spans[:7], "..."])
+    return f"{counted(len(indices), 'band')} (index {listed})"
+
+
+def _selection(bands: Any, n_bands: int) -> np.ndarray:
+    selected = np.zeros(n_bands, bool)
+    try:
+        selected[bands if isinstance(bands, slice) else np.asarray(bands)] = True
+    except (IndexError, TypeError) as error:
+        raise ValueError(
+            f"bands must be indices from 0 to {n_bands - 1}, a slice, or {n_bands} booleans: "
+            f"{error}"
+        ) from error
+    return selected
+
+
+def _in_range(cube: Cube, limits: Any) -> np.ndarray:
+    if cube.wavelengths is None:
+        raise ValueError(
+            f"{cube.source or 'The image'} has no wavelengths, so wavelength_range cannot be "
+            "used. Give wavelengths, or choose bands by index."
+        )
+    if np.shape(limits) != (2,):
+        raise ValueError(f"wavelength_range must be (lowest, highest), not {limits!r}.")
+    low, high = sorted(map(float, limits))
+    inside = (cube.wavelengths >= low) & (cube.wavelengths <= high)
+    if not inside.any():
+        raise ValueError(
+            f"No band lies from {low:g} to {high:g}: the wavelengths run from "
+            f"{cube.wavelengths.min():g} to {cube.wavelengths.max():g} "
+            f"{cube.wavelength_unit or 'in an unknown unit'}."
+        )
+    return inside

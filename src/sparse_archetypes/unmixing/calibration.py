@@ -1,0 +1,143 @@
+"""From a tile's stored numbers to physical values, and which of its pixels can be used."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from sparse_archetypes.cube import Cube
+from sparse_archetypes.solver.compiling import kernel
+from sparse_archetypes.unmixing.blocks import Block
+
+
+class Status(IntEnum):
+    """Why a pixel is left out, if it is."""
+
+    USED = 0
+    MASKED = 1
+    MISSING = 2
+    ZERO = 3
+    BACKGROUND = 4
+    SATURATED = 5
+
+
+@dataclass(frozen=True)
+class Pixels:
+    """A tile's pixels, one a row."""
+
+    values: np.ndarray  # (pixels, bands used), float32; meaningless where not used
+    lengths: np.ndarray
+    status: np.ndarray
+    at_ceiling: np.ndarray
+    n_negative: int
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Everything that is done to a pixel before it is fitted or mapped."""
+
+    bands: np.ndarray  # indices of the bands that are used
+    gain: np.ndarray  # for those bands
+    offset: np.ndarray
+    nodata: float | None = None
+    ceiling: float = np.inf  # stored values from here up are clipped ...
+    drop_saturated: bool = False  # ... and their pixels left out
+    background: float = -np.inf  # pixels whose mean value is no higher are left out
+
+    @classmethod
+    def of(cls, cube: Cube, bands: np.ndarray) -> "Calibration":
+        """Return what the cube's own metadata says."""
+        gain = np.ones(len(bands)) if cube.gain is None else cube.gain[bands]
+        offset = np.zeros(len(bands)) if cube.offset is None else cube.offset[bands]
+        if not (np.isfinite(gain).all() and np.isfinite(offset).all()):
+            raise ValueError("The gain and the offset must be finite in every band that is used.")
+        return cls(bands, gain, offset, cube.nodata)
+
+    def stored(self, tile: Block) -> np.ndarray:
+        """Return the tile's stored values as float32 rows, NaN where they are missing."""
+        values, nodata = self._copy(tile)
+        if nodata == nodata:
+            values[values == nodata] = np.nan
+        return values
+
+    def read(self, tile: Block) -> Pixels:
+        """Return the tile's physical values, and what is to be done with each pixel."""
+        values, nodata = self._copy(tile)
+        pixels = self.convert(values, nodata)
+        if tile.mask is not None:
+            pixels.status[~tile.mask.ravel()] = Status.MASKED
+        return pixels
+
+    def convert(self, values: np.ndarray, nodata: float = np.nan) -> Pixels:
+        """Turn float32 rows of stored values into physical ones, in place."""
+        lengths, status = np.empty(len(values)), np.empty(len(values), np.uint8)
+        at_ceiling = np.empty(len(values), bool)
+        n_negative = _convert(
+            values,
+            self.gain.astype(np.float32),
+            self.offset.astype(np.float32),
+            np.float32(nodata),
+            np.float32(self.ceiling),
+            float(self.background),
+            lengths,
+            status,
+            at_ceiling,
+        )
+        if self.drop_saturated:
+            status[at_ceiling & (status == Status.USED)] = Status.SATURATED
+        return Pixels(values, lengths, status, at_ceiling, n_negative)
+
+    def _copy(self, tile: Block) -> tuple[np.ndarray, float]:
+        """Return float32 rows, and the value among them that still stands for no-data."""
+        data = tile.data if len(self.bands) == tile.data.shape[-1] else tile.data[..., self.bands]
+        values = np.empty(data.shape, np.float32)
+        nodata = np.nan if self.nodata is None else float(self.nodata)
+        with np.errstate(over="ignore"):
+            np.copyto(values, data, casting="unsafe")
+            if self.nodata is not None and not np.can_cast(data.dtype, np.float32):
+                # Compared in the file's own type: in float32 its neighbours would match too.
+                values[np.asarray(data) == nodata] = np.nan
+                nodata = np.nan
+            nodata = float(np.float32(nodata))
+        if np.ma.is_masked(data):
+            values[data.mask] = np.nan
+        return values.reshape(-1, len(self.bands)), nodata
+
+
+@kernel
+def _convert(
+    values: np.ndarray,
+    gain: np.ndarray,
+    offset: np.ndarray,
+    nodata: np.float32,
+    ceiling: np.float32,
+    background: float,
+    lengths: np.ndarray,
+    status: np.ndarray,
+    at_ceiling: np.ndarray,
+) -> int:
+    n = values.shape[1]
+    n_negative = 0
+    for row in range(len(values)):
+        is_missing = is_lit = is_clipped = False
+        negative, total, squares = np.float32(0), np.float32(0), 0.0
+        for j in range(n):
+            stored = values[row, j]
+            is_missing |= stored == nodata
+            is_lit |= stored != 0
+            is_clipped |= stored >= ceiling
+            value = values[row, j] = stored * gain[j] + offset[j]
+            negative += np.float32(value < 0)
+            total += value
+            squares += np.float64(value) * np.float64(value)
+        lengths[row], at_ceiling[row] = np.sqrt(squares), is_clipped
+        if is_missing or not np.isfinite(squares):
+            status[row] = Status.MISSING
+        elif total <= background * n:
+            status[row] = Status.BACKGROUND
+        elif not is_lit or squares == 0:
+            status[row] = Status.ZERO
+        else:
+            status[row] = Status.USED
+            n_negative += int(negative)
+    return n_negative

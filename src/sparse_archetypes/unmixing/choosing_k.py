@@ -1,0 +1,120 @@
+"""How many materials a scene holds, judged by how many directions its spectra vary in."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from sparse_archetypes.limits import MAX_ARCHETYPES
+from sparse_archetypes.progress import Reporter
+from sparse_archetypes.settings import Settings, check_option
+from sparse_archetypes.solver.subspace import leading_axes
+from sparse_archetypes.unmixing.fit_pixels import FitPixels
+from sparse_archetypes.unmixing.job import ProgressOption, start_job
+from sparse_archetypes.unmixing.scene import Scene, open_scene, prepare_scenes
+from sparse_archetypes.unmixing.training_set import choose_pixels
+
+MAX_SUGGESTED = 12
+_WORTHWHILE = 0.01  # of all the variation in shape
+_ABOVE_NOISE = 2.0
+_CLIFF = 4.0
+_ROUNDING = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Suggestion:
+    """A number of archetypes, and the curve behind it.
+
+    Attributes
+    ----------
+    n_archetypes : int
+    candidates : ndarray of int
+        1, 2, 3, ...
+    errors : ndarray
+        For each candidate, the share of the signal that the best so many spectra leave unexplained.
+    """
+
+    n_archetypes: int
+    candidates: np.ndarray
+    errors: np.ndarray
+
+
+def suggest_n_archetypes(
+    data: Any,
+    *,
+    max_archetypes: int = MAX_SUGGESTED,
+    progress: ProgressOption = None,
+    **options: Any,
+) -> Suggestion:
+    """Estimate how many materials an image holds, without fitting.
+
+    One more is counted while it explains 1% of the variation and stands clear of the noise. A
+    weaker one counts too if a cliff follows it, as one does after the last of a few exact spectra.
+
+    Parameters
+    ----------
+    data : path, Cube, array or napari layer
+    max_archetypes : int
+        The largest number to consider.
+    progress, **options
+        As in `unmix`.
+
+    Returns
+    -------
+    Suggestion
+        With `n_archetypes`, and the curve as `candidates` and `errors`.
+
+    Raises
+    ------
+    ValueError, OSError
+        As `unmix` does.
+    """
+    check_option("max_archetypes", max_archetypes, kind=Integral, low=1, high=MAX_ARCHETYPES)
+    settings = Settings(**options)
+    with start_job(settings, progress) as job:
+        scenes = [open_scene(data, settings, job.runner)]
+        prepare_scenes(scenes, job.seed(), job.report.part(0, 0.5, "Reading"))
+        return suggest_for(scenes, max_archetypes, job.rng, job.report.part(0.5, 1))
+
+
+def suggest_for(
+    scenes: list[Scene], most: int, rng: np.random.Generator, report: Reporter
+) -> Suggestion:
+    """Suggest one number for scenes that have been prepared. They get no notes from this."""
+    copies = [scene.unannotated() for scene in scenes]
+    report = report.part(0, 1, "Counting the materials")
+    bands = len(scenes[0].calibration.bands)
+    pixels = choose_pixels(copies, max(min(most // 2, bands - 1), 1), rng, report).pixels
+    energies = _energies(pixels, scenes[0].settings.normalize, most + 8, rng)
+    most = min(most, len(energies))
+    errors = np.maximum(1 - np.cumsum(energies[:most]), _ROUNDING)
+    return Suggestion(_count(energies, most), np.arange(1, most + 1), errors)
+
+
+def _energies(
+    pixels: FitPixels, normalize: bool, size: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return the share of the energy that each further archetype can explain at best."""
+    if normalize:
+        weights = pixels.counts / pixels.lengths
+        rows = pixels.values * np.sqrt(weights / (weights @ pixels.lengths**2))[:, None]
+        first: list[float] = []
+    else:
+        mean = np.average(pixels.values, axis=0, weights=pixels.counts)
+        energy = pixels.counts @ pixels.lengths**2
+        rows = (pixels.values - mean) * np.sqrt(pixels.counts / energy)[:, None]
+        first = [pixels.counts.sum() * (mean @ mean) / energy]
+    energies = np.square(rows @ leading_axes(rows, size, rng).T).sum(axis=0)
+    return np.concatenate([first, energies])
+
+
+def _count(energies: np.ndarray, most: int) -> int:
+    energies = np.maximum(energies, _ROUNDING)
+    variation = 1 - energies[0]
+    # With too few bands for a floor of noise to show, every direction is taken for signal.
+    floor = np.median(energies[len(energies) // 2 :]) if len(energies) >= 6 else _ROUNDING
+    is_signal = energies > _ABOVE_NOISE * floor
+    before_cliff = np.append(energies[:-1] > _CLIFF * energies[1:], False)
+    counts = is_signal & ((energies > _WORTHWHILE * variation) | before_cliff)
+    return int(np.flatnonzero(counts[:most]).max(initial=0)) + 1

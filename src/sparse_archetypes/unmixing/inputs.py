@@ -1,0 +1,121 @@
+"""Whatever a user passes as an image or a mask, as a `Cube` or a boolean array. Nothing is read."""
+
+import os
+import re
+from typing import Any
+
+import numpy as np
+
+from sparse_archetypes.cube import Cube
+from sparse_archetypes.settings import Settings
+from sparse_archetypes.unmixing.layers import as_lazy, cube_from_layers, is_layer, mask_from_layer
+
+_BAND_DIMENSION = re.compile(
+    r"c|ch|λ|lambda|wl|(band|channel|wavelength|wavenumber)s?|energy|spectral", re.IGNORECASE
+)
+
+
+def as_cube(data: Any, band_axis: int | str | None = None) -> Cube:
+    """Return a path, a Cube, an array, a napari layer or a list of layers as a Cube.
+
+    Raises
+    ------
+    ValueError
+        If `data` is not an image, or has no such `band_axis`.
+    OSError
+        If a file cannot be read.
+    """
+    if isinstance(data, str | os.PathLike):
+        from sparse_archetypes.io.reading import read_cube
+
+        return read_cube(data, band_axis=band_axis)
+    if isinstance(data, Cube):
+        if band_axis not in (None, -1, len(data.shape) - 1, data.band_axis_name):
+            raise ValueError(
+                f"A Cube has its bands last, so band_axis cannot be {band_axis!r}. "
+                "Give band_axis to read_cube instead."
+            )
+        return data
+    if is_layer(data) or (isinstance(data, list | tuple) and data and is_layer(data[0])):
+        return cube_from_layers(data, band_axis)
+    if hasattr(data, "dims") and hasattr(data, "attrs") and hasattr(data, "dtype"):
+        return _from_xarray(data, band_axis)
+    array = _as_array(data)
+    return Cube(np.moveaxis(array, _axis_index(band_axis, array.shape, ()), -1))
+
+
+def with_overrides(cube: Cube, settings: Settings) -> Cube:
+    """Return the cube with what the user says in place of what its file said."""
+    names = ("wavelengths", "nodata", "gain", "offset")
+    given = {name: getattr(settings, name) for name in names if getattr(settings, name) is not None}
+    return cube.replace(**given) if given else cube
+
+
+def as_mask(mask: Any, cube: Cube) -> np.ndarray | None:
+    """Return an array, file or layer as booleans of the image's shape. One plane serves for all."""
+    if mask is None:
+        return None
+    if isinstance(mask, str | os.PathLike):
+        from sparse_archetypes.io.reading import read_mask
+
+        mask = read_mask(mask)
+    values = mask_from_layer(mask, cube) if is_layer(mask) else np.ma.filled(mask, 0)
+    shape = cube.image_shape
+    if values.dtype.kind not in "biuf" or values.shape not in (shape, shape[-2:], shape[-3:]):
+        raise ValueError(
+            f"The mask must be true or false for each pixel, of shape {shape}, "
+            f"but it is {values.dtype} of shape {values.shape}."
+        )
+    if values.dtype != bool:
+        values = (values != 0) & ~np.isnan(values)
+    return np.broadcast_to(values, shape)
+
+
+def _as_array(data: Any) -> Any:
+    if isinstance(data, np.ndarray):
+        return np.asarray(data) if isinstance(data, np.matrix) else data
+    if all(hasattr(data, name) for name in ("chunks", "dtype", "ndim")):
+        return as_lazy(data)
+    array = np.asarray(data)
+    if array.dtype == object or array.ndim == 0:
+        raise ValueError(
+            f"Cannot unmix a {type(data).__name__}. Pass a path, a Cube, an array or a napari layer."
+        )
+    return array
+
+
+def _axis_index(band_axis: Any, shape: tuple[int, ...], names: tuple[str, ...]) -> int:
+    if band_axis is None:
+        named = [axis for axis, name in enumerate(names) if _BAND_DIMENSION.fullmatch(name)]
+        return named[0] if named else len(shape) - 1
+    if band_axis in names:
+        return names.index(band_axis)
+    if not isinstance(band_axis, str) and band_axis in range(-len(shape), len(shape)):
+        return int(band_axis) % len(shape)
+    called = f" and axes {names}" if names else ""
+    raise ValueError(f"There is no axis {band_axis!r} in an image of shape {shape}{called}.")
+
+
+def _from_xarray(array: Any, band_axis: int | str | None) -> Cube:
+    from sparse_archetypes.units import standard_wavelengths
+
+    names = tuple(map(str, array.dims))
+    axis = _axis_index(band_axis, array.shape, names)
+    fields: dict[str, Any] = {}
+    for name, coordinate in array.coords.items():
+        # A coordinate called "band" counts the bands; it is no wavelength unless it has a unit.
+        is_spectral = "units" in coordinate.attrs or re.match("wave|lambda|wl|energy", str(name))
+        if coordinate.dims == (array.dims[axis],) and coordinate.dtype.kind in "iuf" and is_spectral:
+            fields["wavelengths"], fields["wavelength_unit"], _ = standard_wavelengths(
+                coordinate.values, coordinate.attrs.get("units"), None
+            )
+    return Cube(
+        np.moveaxis(_as_array(array.data), axis, -1),
+        axis_names=tuple(name.upper() for name in names[:axis] + names[axis + 1 :]),
+        band_axis_name=names[axis],
+        nodata=array.attrs.get("_FillValue", array.attrs.get("nodata")),
+        gain=array.attrs.get("scale_factor"),
+        offset=array.attrs.get("add_offset"),
+        source=None if array.name is None else str(array.name),
+        **fields,
+    )

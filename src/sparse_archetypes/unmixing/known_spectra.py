@@ -1,0 +1,121 @@
+"""Spectra that the user brings: from a file, an array, or a region of the image."""
+
+import os
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sparse_archetypes.cube import Cube
+from sparse_archetypes.metrics import spectral_angles
+from sparse_archetypes.settings import Settings
+from sparse_archetypes.spectra import Spectra
+from sparse_archetypes.unmixing.blocks import Block
+from sparse_archetypes.unmixing.calibration import Calibration
+from sparse_archetypes.unmixing.fit_pixels import usable_pixels
+from sparse_archetypes.unmixing.job import ProgressOption, start_job
+from sparse_archetypes.unmixing.scene import open_scene
+
+_SAME_DEGREES = 1e-3
+
+
+@dataclass(frozen=True)
+class KnownSpectra:
+    """Spectra on all of a cube's bands."""
+
+    values: np.ndarray  # NaN in bands that they do not cover
+    names: list[str | None]
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+
+def as_spectra(source: Any) -> Spectra:
+    """Return a file, a `Spectra` or an array of shape (j, bands) as `Spectra`."""
+    if isinstance(source, str | os.PathLike):
+        from sparse_archetypes.io.reading import read_spectra
+
+        return read_spectra(source)
+    return source if isinstance(source, Spectra) else Spectra(source)
+
+
+def known_spectra(option: str, source: Any, cube: Cube) -> KnownSpectra:
+    """Return the spectra of `option` at the cube's bands. Only files and `Spectra` have names."""
+    if source is None:
+        return KnownSpectra(np.empty((0, cube.n_bands)), [])
+    try:
+        spectra = as_spectra(source)
+        values = spectra.resampled(cube.wavelengths, cube.wavelength_unit, cube.n_bands, cube.fwhm)
+    except ValueError as error:
+        raise ValueError(f"{option}: {error}") from error
+    names: list[str | None] = [
+        None if name == f"spectrum {number}" else name
+        for number, name in enumerate(spectra.names, 1)
+    ]
+    return KnownSpectra(values, names, spectra.notes)
+
+
+def check_fixed(values: np.ndarray, names: list[str | None], normalize: bool) -> None:
+    """Raise ValueError if the fixed spectra, on the bands in use, cannot be told apart."""
+    labels = [
+        f"{number} ({name!r})" if name else str(number) for number, name in enumerate(names, 1)
+    ]
+    for label, spectrum in zip(labels, values, strict=True):
+        if normalize and not spectrum.any():
+            raise ValueError(f"Fixed spectrum {label} is zero in every band that is used.")
+    if len(values) < 2:
+        return
+    if normalize:
+        is_same = spectral_angles(values, values) < _SAME_DEGREES
+    else:
+        is_same = (values[:, None] == values).all(axis=2)
+    for first, second in np.argwhere(np.triu(is_same, 1)):
+        raise ValueError(
+            f"Fixed spectra {labels[first]} and {labels[second]} are the same, so their shares "
+            "cannot be told apart. Leave one of them out."
+        )
+
+
+def region_spectrum(
+    data: Any, region: Any, *, progress: ProgressOption = None, **options: Any
+) -> np.ndarray:
+    """Return the mean spectrum of a region, to pass to `unmix` as a fixed or a start spectrum.
+
+    Parameters
+    ----------
+    data : path, Cube, array or napari layer
+    region : boolean array of the image's shape, or a Labels, Shapes or Points layer
+    progress, **options
+        As in `unmix`. With `dark`, give the numbers of the fit (``result.dark``), not "auto".
+
+    Returns
+    -------
+    ndarray of shape (bands,)
+        After gain and offset; NaN in bands left out.
+
+    Raises
+    ------
+    ValueError
+        If the region holds no valid pixel.
+    """
+    settings = Settings(**options, mask=region)
+    if isinstance(settings.dark, str):
+        raise ValueError("A region's own darkest pixels are not dark: give dark as numbers.")
+    with start_job(settings, progress) as job:
+        scene = open_scene(data, settings, job.runner)
+        scene.blocks = [block for block in scene.blocks if np.any(block.mask)]  # type: ignore[arg-type]
+        if not scene.blocks:
+            raise ValueError("The region covers no pixel of the image.")
+        scene.inspect(job.seed(), job.report.part(0, 0.5, "Reading"))
+        scene.settle_levels(check_sign=False)
+        summing = partial(_sum_and_count, scene.calibration)
+        totals = np.sum(list(scene.run(summing, job.report.part(0.5, 1, "Reading"))), axis=0)
+    return scene.on_all_bands(totals[:-1] / totals[-1])
+
+
+def _sum_and_count(calibration: Calibration, block: Block) -> np.ndarray:
+    tiles = usable_pixels(block, calibration, 1)
+    sums = [np.append(pixels.values.sum(axis=0, dtype=float), len(pixels)) for pixels in tiles]
+    return np.asarray(np.sum(sums, axis=0))

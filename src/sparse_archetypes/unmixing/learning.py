@@ -1,0 +1,180 @@
+"""From scenes to spectra: the recipe around the solver."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sparse_archetypes.metrics import match_spectra, spectral_angles
+from sparse_archetypes.progress import Progress, Reporter
+from sparse_archetypes.result import FitSummary
+from sparse_archetypes.settings import Settings
+from sparse_archetypes.solver.fitting import Fit, fit
+from sparse_archetypes.solver.loosening import natural_lam
+from sparse_archetypes.solver.rows import Rows
+from sparse_archetypes.unmixing.centring import centre_on_pure_pixels
+from sparse_archetypes.unmixing.fit_pixels import FitPixels
+from sparse_archetypes.unmixing.geometry import Geometry, plane_of_mixtures
+from sparse_archetypes.unmixing.job import Job
+from sparse_archetypes.unmixing.streaming import StreamedRows, Weighing
+from sparse_archetypes.unmixing.training_set import TrainingSet
+
+_FULL_PASSES = 3
+_PLANE_PILOT = 1500
+_HEAVIEST_SHARE = 0.002  # of all the weight, for one pixel
+
+
+@dataclass
+class Learned:
+    """Spectra on the bands in use, fixed ones first, and what there is to say about the fit."""
+
+    spectra: np.ndarray
+    summary: FitSummary | None = None
+    spread: np.ndarray | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What is to be learned. Spectra are physical, on the bands in use."""
+
+    k: int
+    fixed: np.ndarray
+    hints: np.ndarray
+    settings: Settings
+
+
+def learn(training: TrainingSet, recipe: Recipe, job: Job, report: Reporter) -> Learned:
+    """Fit the spectra that are not fixed."""
+    settings, pixels = recipe.settings, training.pixels
+    share = 1 / (1 + settings.resamples)
+    fitting = _with_all_bands(report.part(0, share), training)
+    geometry = _choose_geometry(pixels, recipe, job.rng)
+    in_memory = 1.0 if training.is_complete else 0.4
+    outcome, weighing = _fit(pixels, recipe, geometry, job, fitting.part(0, in_memory))
+    if not training.is_complete and settings.solver == "exact":
+        refining = fitting.part(in_memory, 1, "Refining on all pixels")
+        outcome = _refine(outcome, training, weighing, refining)
+    learned = Learned(_finished(outcome, pixels, recipe, geometry), summarise(outcome))
+    if _was_loosened(outcome, settings):
+        learned.notes.append(
+            "The pixels are mixtures with few or no pure ones, so the spectra were allowed to lie "
+            "beyond them."
+        )
+    if outcome.mip is not None and outcome.mip.interrupted:
+        learned.warnings.append(outcome.mip.message)
+    if settings.resamples:
+        resampling = report.part(share, 1, "Resampling")
+        learned.spread = _spread(learned.spectra, pixels, recipe, geometry, job, resampling)
+    return learned
+
+
+def summarise(outcome: Fit) -> FitSummary:
+    """Return what a result keeps of a fit."""
+    return FitSummary(
+        objective=float(outcome.objective),
+        lam=float(outcome.lam),
+        density=float(outcome.density),
+        n_sweeps=outcome.n_sweeps,
+        converged=outcome.converged,
+        start=outcome.start,
+        n_swaps=outcome.n_swaps + outcome.n_relocations,
+        mip_gap=None if outcome.mip is None else float(outcome.mip.gap),
+    )
+
+
+def _choose_geometry(pixels: FitPixels, recipe: Recipe, rng: np.random.Generator) -> Geometry:
+    unit = float(np.average(pixels.lengths, weights=pixels.counts))
+    plain = Geometry(recipe.settings.normalize, unit=unit)
+    if not plain.normalize or recipe.settings.lam not in ("auto", "validate"):
+        return plain
+    pilot = pixels[rng.permutation(len(pixels))[:_PLANE_PILOT]]
+    normal = plane_of_mixtures(pilot.values / np.float32(unit), pilot.counts, recipe.k, rng)
+    return plain if normal is None else replace(plain, normal=normal / unit)
+
+
+def _fit(
+    pixels: FitPixels, recipe: Recipe, geometry: Geometry, job: Job, report: Reporter
+) -> tuple[Fit, Weighing]:
+    settings = recipe.settings
+    values, weights = geometry.rows(pixels.values, pixels.lengths)
+    total = weights @ pixels.counts
+    heaviest = max(_HEAVIEST_SHARE * total, 5 * total / pixels.counts.sum())
+    weights = np.minimum(weights, heaviest) * pixels.counts
+    # The weights sum to the number of pixels, which is the m that a numeric lambda refers to.
+    weighing = Weighing(geometry, heaviest, pixels.counts.sum() / weights.sum())
+    if not isinstance(settings.init, str):
+        settings = replace(settings, init=geometry.spectra(settings.init))
+    outcome = fit(
+        Rows(values, weights * weighing.factor, job.workers),
+        recipe.k,
+        settings,
+        job.rng,
+        fixed=geometry.spectra(recipe.fixed),
+        hints=geometry.spectra(recipe.hints),
+        report=report,
+    )
+    return outcome, weighing
+
+
+def _refine(outcome: Fit, training: TrainingSet, weighing: Weighing, report: Reporter) -> Fit:
+    """Go on from the sample's optimum with a few sweeps over every pixel."""
+    centre = outcome.descent.rows.centre
+    rows = StreamedRows(training.scenes, training.screens, weighing, centre, report)
+    descent = outcome.descent.continued(rows)
+    for done in range(_FULL_PASSES):
+        rows.report = report.part(done / _FULL_PASSES, (done + 1) / _FULL_PASSES)
+        descent.run(0, 1, rows.report.part(1, 1))
+    return replace(outcome, archetypes=descent.best.archetypes, objective=descent.best.value)
+
+
+def _was_loosened(outcome: Fit, settings: Settings) -> bool:
+    natural = natural_lam(outcome.sample.total_weight, len(outcome.archetypes))
+    return settings.lam == "auto" and outcome.lam < natural / 2
+
+
+def _finished(outcome: Fit, pixels: FitPixels, recipe: Recipe, geometry: Geometry) -> np.ndarray:
+    archetypes, settings = outcome.archetypes.copy(), recipe.settings
+    is_curved = geometry.normalize and geometry.normal is None
+    if is_curved and settings.lam == "auto" and not _was_loosened(outcome, settings):
+        n_fixed, axes = len(recipe.fixed), outcome.subspace.axes
+        archetypes = centre_on_pure_pixels(archetypes, n_fixed, pixels, axes)
+    archetypes[: len(recipe.fixed)] = recipe.fixed
+    return archetypes
+
+
+def _spread(
+    spectra: np.ndarray,
+    pixels: FitPixels,
+    recipe: Recipe,
+    geometry: Geometry,
+    job: Job,
+    report: Reporter,
+) -> np.ndarray:
+    """Return the mean angle between each spectrum and its twin in fits to bootstrap resamples."""
+    count, angles = recipe.settings.resamples, []
+    for done in range(count):
+        report(done / count)
+        drawn = np.bincount(job.rng.integers(len(pixels), size=len(pixels)), minlength=len(pixels))
+        drawn[job.rng.permutation(len(pixels))[: recipe.k]] |= drawn.astype(bool).sum() < recipe.k
+        resample = replace(pixels, counts=pixels.counts * drawn)[drawn > 0]
+        ticking = Reporter(lambda _, done=done: report(done / count))  # type: ignore[misc]
+        outcome, _ = _fit(resample, recipe, geometry, job, ticking)
+        again = _finished(outcome, resample, recipe, geometry)
+        angles.append(spectral_angles(again[match_spectra(again, spectra)], spectra).diagonal())
+    return np.asarray(np.nan_to_num(np.mean(angles, axis=0)))
+
+
+def _with_all_bands(report: Reporter, training: TrainingSet) -> Reporter:
+    """Pass the solver's archetypes on as a caller would plot them."""
+    callback, scene = report.callback, training.scenes[0]
+    if callback is None:
+        return report
+
+    def forward(update: Progress) -> None:
+        spectra = update.spectra
+        if spectra is not None and scene.settings.normalize:
+            spectra = spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-300)
+        callback(replace(update, spectra=None if spectra is None else scene.on_all_bands(spectra)))
+
+    return replace(report, callback=forward)

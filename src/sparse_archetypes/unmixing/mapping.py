@@ -1,0 +1,147 @@
+"""The last pass: the maps of a whole scene, in memory or lazily, and the sums that describe them."""
+
+import math
+import uuid
+from dataclasses import dataclass
+from functools import partial, reduce
+from operator import add, itemgetter
+from typing import Any
+
+import numpy as np
+
+from sparse_archetypes.progress import Reporter
+from sparse_archetypes.unmixing.blocks import Block
+from sparse_archetypes.unmixing.calibration import Calibration, Status
+from sparse_archetypes.unmixing.projection import Maps, Projection
+from sparse_archetypes.unmixing.scene import Scene
+
+LARGEST_MAPS_IN_MEMORY = 2**30  # bytes
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums over the pixels of a scene, or of any part of it."""
+
+    by_status: np.ndarray
+    n_clipped: int
+    n_negative: int
+    n_constant: int  # pixels with one value in all bands, as a fill has
+    shares: np.ndarray
+    dominated: np.ndarray
+    squared_error: float
+    band_sums: np.ndarray
+    energy: float
+    closeness: np.ndarray
+    purest: np.ndarray  # positions in the flattened image
+
+    def __add__(self, other: "Tally") -> "Tally":
+        sums = {name: value + getattr(other, name) for name, value in vars(self).items()}
+        sums["closeness"] = np.maximum(self.closeness, other.closeness)
+        sums["purest"] = np.where(other.closeness > self.closeness, other.purest, self.purest)
+        return Tally(**sums)
+
+    @property
+    def n_used(self) -> int:
+        """The number of pixels that have values in the maps."""
+        return int(self.by_status[Status.USED])
+
+    @property
+    def explained_variance(self) -> float:
+        """One less the squared error over the pixels' squared distance from their mean."""
+        scatter = self.energy - self.band_sums @ self.band_sums / self.n_used
+        return float(1 - self.squared_error / max(scatter, 1e-9 * self.energy))
+
+
+def map_scene(scene: Scene, projection: Projection, report: Reporter) -> tuple[Maps, Tally]:
+    """Return the scene's maps and their sums. Maps too large for memory are Dask arrays."""
+    shape, k = scene.cube.image_shape, len(projection.scales)
+    if math.prod(shape) * (8 * k + 5) > LARGEST_MAPS_IN_MEMORY:
+        tallies = scene.run(partial(_tally_block, scene.calibration, projection), report)
+        return _lazy_maps(scene, projection), reduce(add, tallies)
+    maps, tallies_by_block = Maps.empty(shape, k), []
+    outcomes = scene.run(partial(_map_block, scene.calibration, projection), report)
+    for block, (part, tally) in zip(scene.blocks, outcomes, strict=True):
+        _place(maps, block.box, part)
+        tallies_by_block.append(tally)
+    return maps, reduce(add, tallies_by_block)
+
+
+def _place(maps: Maps, box: tuple[slice, ...], part: Maps) -> None:
+    for whole, values in zip(maps, part, strict=True):
+        whole[box] = values.reshape(whole[box].shape)
+
+
+def _map_block(
+    calibration: Calibration, projection: Projection, block: Block
+) -> tuple[Maps, Tally]:
+    maps, tallies = Maps.empty(block.data.shape[:-1], len(projection.scales)), []
+    for tile in block.tiles():
+        pixels = calibration.read(tile)
+        used = pixels.status == Status.USED
+        projected = projection(pixels.values, pixels.lengths, used)
+        box = tuple(
+            slice(part.start - whole.start, part.stop - whole.start)
+            for part, whole in zip(tile.box, block.box, strict=True)
+        )
+        _place(maps, box, projected.maps)
+        lengths = pixels.lengths[used]
+        tallies.append(
+            Tally(
+                by_status=np.bincount(pixels.status, minlength=len(Status)),
+                n_clipped=np.count_nonzero(pixels.at_ceiling & used),
+                n_negative=pixels.n_negative,
+                n_constant=_count_constant(pixels.values, used),
+                shares=projected.shares,
+                dominated=projected.dominated,
+                squared_error=projected.squared_error,
+                band_sums=projected.band_sums,
+                energy=lengths @ lengths,
+                closeness=projected.closeness,
+                purest=tile.positions().ravel()[projected.purest],
+            )
+        )
+    return maps, reduce(add, tallies)
+
+
+def _count_constant(values: np.ndarray, used: np.ndarray) -> int:
+    suspects = values[used & (values[:, 0] == values[:, -1])]
+    return int(np.count_nonzero((suspects == suspects[:, :1]).all(axis=1)))
+
+
+def _tally_block(calibration: Calibration, projection: Projection, block: Block) -> Tally:
+    return _map_block(calibration, projection, block)[1]
+
+
+def _lazy_maps(scene: Scene, projection: Projection) -> Maps:
+    """Four Dask arrays on one set of tasks, so that computing them together reads the cube once."""
+    import dask.array as da
+
+    boxes = [block.box for block in scene.blocks]
+    sides = [sorted({(side.start, side.stop) for side in axis}) for axis in zip(*boxes, strict=True)]
+    chunks = tuple(tuple(stop - start for start, stop in axis) for axis in sides)
+    places = list(np.ndindex(*map(len, chunks)))
+    name = f"unmix-{uuid.uuid4().hex}"
+    shared = {
+        (name, *place): (_BlockMaps(scene.calibration, projection, block),)
+        for place, block in zip(places, scene.blocks, strict=True)
+    }
+    arrays = []
+    for index, example in enumerate(Maps.empty((0,) * len(chunks), len(projection.scales))):
+        last = example.shape[len(chunks) :]
+        own = f"{Maps._fields[index]}-{name}"
+        graph: dict[Any, Any] = {
+            (own, *place, *[0] * len(last)): (itemgetter(index), (name, *place)) for place in places
+        }
+        all_chunks = chunks + tuple((side,) for side in last)
+        arrays.append(da.Array(shared | graph, own, all_chunks, meta=example))
+    return Maps(*arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class _BlockMaps:
+    calibration: Calibration
+    projection: Projection
+    block: Block
+
+    def __call__(self) -> Maps:
+        return _map_block(self.calibration, self.projection, self.block)[0]

@@ -1,0 +1,63 @@
+"""Hot pixels and cosmic rays, told apart from materials that are merely rare."""
+
+import numpy as np
+
+from sparse_archetypes.solver.subspace import leading_axes
+from sparse_archetypes.unmixing.fit_pixels import FitPixels
+
+_FEWEST_PIXELS = 20
+_PILOT_PIXELS = 1000
+_SUSPECT_SHARE = 0.03
+_MOST_SUSPECTS = 2000
+_FAR = 4.0  # times the error that 1 in 100 ordinary pixels reaches
+_SMALLEST_ERROR = 0.05  # of a typical pixel's length
+_ALIKE = 0.8  # cosine of two errors
+_MATERIAL_SHARE = 0.004
+_SMALL_TARGET_PIXELS = 3
+
+
+def find_outliers(
+    pixels: FitPixels, k: int, normalize: bool, rng: np.random.Generator
+) -> np.ndarray:
+    """Return the indices of pixels that k materials cannot explain and that have few like them."""
+    m, n = pixels.values.shape
+    if m < max(_FEWEST_PIXELS, 4 * k) or n <= k:
+        return np.empty(0, int)
+    unit = float(np.median(pixels.lengths))
+    pilot = rng.permutation(m)[:_PILOT_PIXELS]
+    suspects = _most_unusual(pixels, pilot, k, unit, rng)
+
+    ordinary = np.setdiff1d(pilot, suspects)
+    # Without normalising, a pixel can also be wrong by its brightness alone.
+    origin = 0 if normalize else pixels.values[ordinary].mean(axis=0)
+    bulk = (pixels.values[ordinary] - origin) / np.float32(unit)
+    axes = leading_axes(bulk, k + 2, rng)[: k - (not normalize)].astype(np.float32)
+    usual = np.linalg.norm(bulk - bulk @ axes.T @ axes, axis=1)
+    candidates = (pixels.values[suspects] - origin).astype(float) / unit
+    errors = candidates - candidates @ axes.T @ axes
+    sizes = np.linalg.norm(errors, axis=1)
+    # Errors grow with brightness, so a bright pixel is allowed more.
+    brighter = np.sqrt(np.maximum(pixels.lengths[suspects] / pixels.lengths[ordinary].max(), 1))
+    is_far = sizes > np.minimum(brighter, 2) * max(_FAR * np.quantile(usual, 0.99), _SMALLEST_ERROR)
+    far, directions = suspects[is_far], errors[is_far] / sizes[is_far, None]
+
+    company = (directions @ directions.T > _ALIKE) @ pixels.counts[far]
+    is_spike = (np.square(directions).max(axis=1) > 0.5) & (n >= 16)
+    is_plausible = ~is_spike & (pixels.lengths[far] <= 1.25 * pixels.lengths[ordinary].max())
+    needed = np.where(is_plausible, _SMALL_TARGET_PIXELS, _MATERIAL_SHARE * pixels.counts.sum())
+    return np.asarray(far[company < np.maximum(needed, 2)])
+
+
+def _most_unusual(
+    pixels: FitPixels, pilot: np.ndarray, k: int, unit: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Rank by leverage as well as by error: an outlier in the pilot gets an axis of its own."""
+    axes = leading_axes(pixels.values[pilot] / np.float32(unit), k + 2, rng)
+    squares = np.square(pixels.values @ (axes.T / unit).astype(np.float32), dtype=float)
+    energies = np.square(pixels.lengths / unit)
+    errors = np.maximum(energies - squares.sum(axis=1), 0)
+    rounding = 1e-5 * np.median(energies)
+    scores = errors / (np.median(errors[pilot]) + rounding)
+    scores += squares @ (1 / (np.median(squares[pilot], axis=0) + rounding)) / len(axes)
+    count = int(np.clip(_SUSPECT_SHARE * len(scores), 3, _MOST_SUSPECTS))
+    return np.argpartition(-scores, count)[:count]

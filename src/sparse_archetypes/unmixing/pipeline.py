@@ -1,0 +1,164 @@
+"""The steps of `unmix` in their order: open, choose pixels, learn, scale, map, assemble."""
+
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from sparse_archetypes.colors import palette
+from sparse_archetypes.limits import MAX_ARCHETYPES
+from sparse_archetypes.progress import Reporter
+from sparse_archetypes.result import Match, Unmixing
+from sparse_archetypes.settings import Settings, check_option
+from sparse_archetypes.unmixing.assembling import assemble, recorded_settings
+from sparse_archetypes.unmixing.choosing_k import MAX_SUGGESTED, suggest_for
+from sparse_archetypes.unmixing.fit_pixels import FitPixels
+from sparse_archetypes.unmixing.job import ProgressOption, start_job
+from sparse_archetypes.unmixing.known_spectra import KnownSpectra, check_fixed, known_spectra
+from sparse_archetypes.unmixing.learning import Learned, Recipe, learn
+from sparse_archetypes.unmixing.library import MATCHES_KEPT, nearest_entries
+from sparse_archetypes.unmixing.mapping import Tally, map_scene
+from sparse_archetypes.unmixing.projection import Maps, Projection
+from sparse_archetypes.unmixing.scene import Scene, open_scene, prepare_scenes
+from sparse_archetypes.unmixing.training_set import choose_pixels
+
+_PUREST_SHARE = 0.002
+_MOST_PUREST = 50
+
+
+def run_unmixing(
+    inputs: list[Any], n_archetypes: int | str, settings: Settings, progress: ProgressOption
+) -> list[Unmixing]:
+    """Learn one set of spectra from all inputs, and map each."""
+    check_option("n_archetypes", n_archetypes, ("auto",), kind=Integral, low=1, high=MAX_ARCHETYPES)
+    with start_job(settings, progress) as job:
+        report = job.report
+        report.part(0, 0, "Reading")()
+        scenes = [open_scene(data, settings, job.runner) for data in inputs]
+        cube = scenes[0].cube
+        fixed, hints, library = (
+            known_spectra(option, getattr(settings, option), cube)
+            for option in ("fixed_spectra", "start_spectra", "library")
+        )
+        uncovered = np.isnan(fixed.values).any(axis=0)
+        prepare_scenes(scenes, job.seed(), report.part(0, 0.08, "Reading"), uncovered)
+
+        notes = [*fixed.notes, *hints.notes, *library.notes]
+        if isinstance(n_archetypes, str):
+            suggestion = suggest_for(scenes, MAX_SUGGESTED, job.rng, report.part(0.08, 0.1))
+            k = max(suggestion.n_archetypes, len(fixed) + len(hints))
+            notes.append(f"The number of archetypes was chosen automatically: {k}.")
+        else:
+            k = int(n_archetypes)
+        recipe = _recipe(scenes[0], k, fixed, hints)
+        training = choose_pixels(scenes, k, job.rng, report.part(0.1, 0.15, "Choosing pixels"))
+        learned = Learned(recipe.fixed)
+        if len(fixed) < k:
+            training.check_variety(k, k - len(fixed), settings.normalize)
+            learned = learn(training, recipe, job, report.part(0.15, 0.88))
+
+        spectra, shares = _scaled(learned.spectra, training.pixels, settings.normalize)
+        mapping = report.part(0.88, 1, "Making the maps")
+        order, mapped = _map_in_order(scenes, spectra, shares, len(fixed), mapping)
+        spectra = spectra[order]
+
+    matches = None
+    if len(library):
+        entries = [name or f"spectrum {i}" for i, name in enumerate(library.names, 1)]
+        on_all_bands = scenes[0].on_all_bands(spectra)
+        matches = nearest_entries(on_all_bands, library.values, entries, MATCHES_KEPT)
+    results = []
+    for scene, (maps, tally) in zip(scenes, mapped, strict=True):
+        scene.notes += notes + learned.notes
+        scene.warnings += learned.warnings
+        results.append(
+            assemble(
+                scene,
+                spectra,
+                maps,
+                tally,
+                names=_names(k, fixed.names, matches),
+                colors=palette(k),
+                n_fixed=len(fixed),
+                spread=None if learned.spread is None else learned.spread[order],
+                matches=matches,
+                fit=learned.summary,
+                settings=recorded_settings(settings, n_archetypes=n_archetypes),
+            )
+        )
+    return results
+
+
+def _recipe(scene: Scene, k: int, fixed: KnownSpectra, hints: KnownSpectra) -> Recipe:
+    """Check the known spectra against k, and cut them to the bands in use."""
+    settings, bands = scene.settings, scene.calibration.bands
+    if len(fixed) + len(hints) > k:
+        raise ValueError(
+            f"n_archetypes={k} is too few for {len(fixed)} fixed and {len(hints)} start spectra: "
+            "they count towards it."
+        )
+    check_fixed(fixed.values[:, bands], fixed.names, settings.normalize)
+    if not isinstance(settings.init, str):
+        start = known_spectra("init", settings.init, scene.cube)
+        if len(start) != k:
+            raise ValueError(f"init has {len(start)} spectra, but n_archetypes={k}.")
+        settings = replace(settings, init=_gaps_filled(start.values[len(fixed) :, bands], scene))
+    return Recipe(k, fixed.values[:, bands], _gaps_filled(hints.values[:, bands], scene), settings)
+
+
+def _gaps_filled(starts: np.ndarray, scene: Scene) -> np.ndarray:
+    """A start need only be rough, so where it has no value the scene's mean stands in."""
+    return np.where(np.isnan(starts), scene.pilot.mean(axis=0), starts) if len(starts) else starts
+
+
+def _scaled(spectra: np.ndarray, pixels: FitPixels, normalize: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return the spectra, each as bright as its purest pixels, and an estimate of their shares."""
+    some = pixels[:: -(-len(pixels) // 2000)]
+    projected = Projection.onto(spectra, normalize)(
+        some.values, some.lengths, np.ones(len(some), bool)
+    )
+    shares = some.counts @ projected.maps.abundances
+    if not normalize:
+        return spectra, shares
+    units = spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-300)
+    along = (units.astype(np.float32) @ pixels.values.T).astype(float)
+    count = int(np.clip(_PUREST_SHARE * len(pixels), 1, _MOST_PUREST))
+    purest = np.argpartition(-along / pixels.lengths, count - 1, axis=1)[:, :count]
+    brightness = np.median(np.take_along_axis(along, purest, axis=1), axis=1)
+    return units * np.where(brightness > 0, brightness, pixels.lengths.mean())[:, None], shares
+
+
+def _map_in_order(
+    scenes: list[Scene],
+    spectra: np.ndarray,
+    shares: np.ndarray,
+    n_fixed: int,
+    report: Reporter,
+) -> tuple[np.ndarray, list[tuple[Maps, Tally]]]:
+    """Map with the free spectra in order of falling share: again, if the estimate was wrong."""
+    settings = scenes[0].settings
+    order = np.arange(len(spectra))
+    mapped: list[tuple[Maps, Tally]] = []
+    for attempt in range(2):
+        ranking = np.r_[:n_fixed, n_fixed + np.argsort(-shares[n_fixed:], kind="stable")]
+        if attempt and (np.diff(ranking) > 0).all():
+            break
+        order, mapped = order[ranking], []
+        projection = Projection.onto(
+            spectra[order], settings.normalize, settings.label_by, settings.min_purity
+        )
+        for index, scene in enumerate(scenes):
+            part = report.part(index / len(scenes), (index + 1) / len(scenes))
+            mapped.append(map_scene(scene, projection, part))
+        shares = np.sum([tally.shares for _, tally in mapped], axis=0)
+    return order, mapped
+
+
+def _names(k: int, given: list[str | None], matches: list[list[Match]] | None) -> list[str]:
+    names: list[str] = []
+    for index in range(k):
+        name = given[index] if index < len(given) else None
+        name = name or (matches[index][0].name if matches else f"Archetype {index + 1}")
+        names.append(f"{name} ({index + 1})" if name in names else name)
+    return names

@@ -1,0 +1,172 @@
+"""Each pixel as a mixture of given spectra: one tile's part of the maps."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sparse_archetypes.solver.active_set import solve_rows
+from sparse_archetypes.solver.compiling import kernel
+from sparse_archetypes.solver.simplex import simplex_gram
+
+
+class Maps(NamedTuple):
+    """The four maps of a result, for any set of pixels."""
+
+    abundances: np.ndarray
+    amounts: np.ndarray
+    labels: np.ndarray
+    residual: np.ndarray
+
+    @classmethod
+    def empty(cls, shape: tuple[int, ...], k: int) -> "Maps":
+        """Return maps that are yet to be filled."""
+        per_archetype = [np.empty((*shape, k), np.float32) for _ in range(2)]
+        return cls(*per_archetype, np.empty(shape, np.uint8), np.empty(shape, np.float32))
+
+
+class Projected(NamedTuple):
+    """Maps with a row a pixel, and sums over the pixels that were used."""
+
+    maps: Maps
+    shares: np.ndarray  # (k,): summed abundances
+    dominated: np.ndarray  # (k,): pixels in which each has a quarter or more
+    purest: np.ndarray  # (k,): the row nearest to each
+    closeness: np.ndarray  # (k,): how near; higher is nearer
+    squared_error: float
+    band_sums: np.ndarray
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Writes pixels as mixtures of fixed spectra. Build it with `onto`."""
+
+    basis: np.ndarray  # (bands, rank), orthonormal, float32
+    corners: np.ndarray  # (k, rank): the spectra in that basis, scaled to about 1
+    vertices: np.ndarray  # (k, bands), float32: the same in the bands
+    scales: np.ndarray  # (k,): what the spectra were divided by
+    normalize: bool
+    by_abundance: bool
+    min_purity: float
+
+    @classmethod
+    def onto(
+        cls, spectra: np.ndarray, normalize: bool, label_by: str = "nearest", min_purity: float = 0
+    ) -> "Projection":
+        """Prepare for spectra of shape (k, bands)."""
+        lengths = np.linalg.norm(spectra, axis=1)
+        scales = lengths if normalize else np.full(len(spectra), lengths.max())
+        scales = np.where(scales > 0, scales, 1.0)
+        vertices = spectra / scales[:, None]
+        # Products with an orthonormal basis lose far less in float32 than those with the spectra.
+        basis = np.linalg.qr(vertices.T)[0]
+        return cls(
+            basis.astype(np.float32),
+            vertices @ basis,
+            np.ascontiguousarray(vertices, np.float32),
+            scales,
+            normalize,
+            label_by == "abundance",
+            float(min_purity),
+        )
+
+    def __call__(self, values: np.ndarray, lengths: np.ndarray, used: np.ndarray) -> Projected:
+        """Project float32 rows. Those that are not `used` may hold anything, and become no-data."""
+        k = len(self.corners)
+        with np.errstate(invalid="ignore", over="ignore"):
+            points = (values @ self.basis).astype(float)
+        if not used.all():
+            points[~used] = 0
+        products = points @ self.corners.T
+        amounts = np.zeros((len(values), k))
+        solve_rows(self.corners @ self.corners.T, products, amounts, False)
+
+        # Shares of the signal follow from the amounts, as long as those are unique.
+        shares = amounts
+        divisors = lengths if self.normalize else np.full(len(values), self.scales[0])
+        if not self.normalize or k > len(self.basis):
+            middle = self.corners.mean(axis=0)
+            spokes = self.corners - middle
+            scaled = points / np.where(used, divisors, 1)[:, None]
+            shares = np.zeros_like(amounts)
+            solve_rows(simplex_gram(spokes), (scaled - middle) @ spokes.T, shares, True)
+
+        maps = Maps.empty((len(values),), k)
+        sums = _fill(
+            values, used, lengths, divisors, products, amounts, shares, self.vertices,
+            self.scales, self.by_abundance, self.min_purity, *maps,
+        )  # fmt: skip
+        return Projected(maps, *sums)
+
+
+@kernel
+def _fill(
+    values: np.ndarray,
+    used: np.ndarray,
+    lengths: np.ndarray,
+    divisors: np.ndarray,
+    products: np.ndarray,
+    amounts: np.ndarray,
+    shares: np.ndarray,
+    vertices: np.ndarray,
+    scales: np.ndarray,
+    by_abundance: bool,
+    min_purity: float,
+    abundance_map: np.ndarray,
+    amount_map: np.ndarray,
+    label_map: np.ndarray,
+    residual_map: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float, np.ndarray]:
+    k, n = vertices.shape
+    share_sums, dominated = np.zeros(k), np.zeros(k, np.int64)
+    purest, closeness = np.zeros(k, np.int64), np.full(k, -np.inf)
+    squared_error, band_sums = 0.0, np.zeros(n)
+    squared_norms, error = np.zeros(k), np.empty(n, np.float32)
+    for i in range(k):
+        for j in range(n):
+            squared_norms[i] += np.float64(vertices[i, j]) ** 2
+
+    for row in range(len(values)):
+        if not used[row]:
+            for i in range(k):
+                abundance_map[row, i] = amount_map[row, i] = np.nan
+            label_map[row], residual_map[row] = 0, np.nan
+            continue
+        inverse = 1 / divisors[row]
+        nearest, best, total = 0, -np.inf, 0.0
+        for i in range(k):
+            near = 2 * products[row, i] * inverse - squared_norms[i] - (lengths[row] * inverse) ** 2
+            if near > best:
+                nearest, best = i, near
+            if near > closeness[i]:
+                purest[i], closeness[i] = row, near
+            total += shares[row, i]
+        largest, purity = 0, 0.0
+        for i in range(k):
+            share = shares[row, i] / total if total > 0 else np.float64(i == nearest)
+            abundance_map[row, i], amount_map[row, i] = share, amounts[row, i] / scales[i]
+            share_sums[i] += share
+            dominated[i] += share >= 0.25
+            if share > purity:
+                largest, purity = i, share
+        label = largest if by_abundance else nearest
+        label_map[row] = label + 1 if purity >= min_purity - 1e-6 else 0
+
+        # From the bands, not from the products: there a small error would drown in rounding.
+        for j in range(n):
+            error[j] = values[row, j]
+            band_sums[j] += values[row, j]
+        for i in range(k):
+            if amounts[row, i] > 0:
+                amount = np.float32(amounts[row, i])
+                for j in range(n):
+                    error[j] -= amount * vertices[i, j]
+        relative, shrink = np.float32(0), np.float32(1 / lengths[row])
+        for j in range(n):
+            error[j] *= shrink
+        for j in range(n):
+            relative += error[j] * error[j]
+        squares = np.float64(relative) * lengths[row] ** 2
+        residual_map[row] = np.sqrt(squares / n)
+        squared_error += squares
+    return share_sums, dominated, purest, closeness, squared_error, band_sums

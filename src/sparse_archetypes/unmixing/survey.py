@@ -1,0 +1,95 @@
+"""The first pass over a cube: which bands hold data, and a pilot sample of its pixels."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from sparse_archetypes.progress import Reporter
+from sparse_archetypes.solver.compiling import kernel
+from sparse_archetypes.unmixing.blocks import Block, Runner
+from sparse_archetypes.unmixing.calibration import Calibration
+
+_PILOT_VALUES = 2**19
+_PILOT_PIXELS = (2000, 20000)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a pass found, among the pixels that hold any data at all."""
+
+    n_pixels: int
+    n_missing: np.ndarray  # for each band
+    highest: float  # stored value; only for whole-number types
+    pilot: np.ndarray  # stored values of random pixels, as float32 rows; NaN where missing
+
+
+def survey(
+    blocks: list[Block], calibration: Calibration, run: Runner, seed: int, report: Reporter
+) -> Survey:
+    """Look at every pixel once."""
+    wanted = np.clip(_PILOT_VALUES // len(calibration.bands), *_PILOT_PIXELS)
+
+    def survey_at(rate: float, report: Reporter) -> Survey:
+        return _merged(list(run(partial(_survey_block, calibration, rate, seed), blocks, report)))
+
+    found = survey_at(wanted / np.prod(blocks[0].image_shape, dtype=float), report)
+    if len(found.pilot) < min(wanted / 4, found.n_pixels):  # most of the image is empty
+        found = survey_at(wanted / found.n_pixels, report.part(1, 1))
+    return found
+
+
+def _merged(parts: list[Survey]) -> Survey:
+    return Survey(
+        sum(part.n_pixels for part in parts),
+        np.sum([part.n_missing for part in parts], axis=0),
+        max(part.highest for part in parts),
+        np.concatenate([part.pilot for part in parts]),
+    )
+
+
+def _survey_block(calibration: Calibration, rate: float, seed: int, block: Block) -> Survey:
+    rng, parts = block.generator(seed), []
+    for tile in block.tiles():
+        values = calibration.stored(tile)
+        has_data = np.ones(len(values), bool) if tile.mask is None else tile.mask.flatten()
+        n_missing = np.zeros(values.shape[1], np.int64)
+        _count_missing(values, has_data, n_missing)
+        highest = -np.inf
+        if tile.data.dtype.kind in "iu":
+            highest = float(np.fmax.reduce(values, axis=None, initial=-np.inf))
+        pilot = values[has_data & (rng.random(len(values)) < rate)]
+        parts.append(Survey(np.count_nonzero(has_data), n_missing, highest, pilot))
+    return _merged(parts)
+
+
+@kernel
+def _count_missing(values: np.ndarray, has_data: np.ndarray, n_missing: np.ndarray) -> None:
+    for row in range(len(values)):
+        is_lit = is_incomplete = False
+        for j in range(values.shape[1]):
+            size = abs(values[row, j])
+            is_finite = size < np.float32(np.inf)
+            is_lit |= is_finite & (size > 0)
+            is_incomplete |= not is_finite
+        has_data[row] &= is_lit
+        if has_data[row] and is_incomplete:
+            for j in range(values.shape[1]):
+                n_missing[j] += not np.isfinite(values[row, j])
+
+
+def undeclared_fill(pilot: np.ndarray) -> float | None:
+    """Return a value such as -9999 that stands far outside the measurements, if there is one."""
+    lowest, highest = np.fmin.reduce(pilot, axis=None), np.fmax.reduce(pilot, axis=None)
+    if lowest < 0 and np.count_nonzero(pilot == lowest) > 1:
+        others = pilot[pilot > lowest]
+        if others.size and lowest < min(5.0 * float(others.min()), -0.1 * abs(float(highest))):
+            return float(lowest)
+    # A high value could be saturation, unless it fills many pixels in every band.
+    suspects = np.flatnonzero(pilot[:, 0] == highest)
+    filled = suspects[(pilot[suspects] == highest).all(axis=1)]
+    if max(0.01 * len(pilot), 3) < len(filled) < len(pilot) and pilot.shape[1] > 2:
+        others = np.delete(pilot, filled, axis=0)
+        if highest / 3 > np.fmax.reduce(others, axis=None) > 0:
+            return float(highest)
+    return None

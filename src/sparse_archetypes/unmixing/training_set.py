@@ -1,0 +1,88 @@
+"""Choosing the pixels of one or more scenes that a fit learns from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparse_archetypes.progress import Reporter
+from sparse_archetypes.unmixing.binning import automatic_binning
+from sparse_archetypes.unmixing.fit_pixels import FitPixels, gather, sample_size
+from sparse_archetypes.unmixing.outliers import find_outliers
+from sparse_archetypes.unmixing.scene import Scene
+from sparse_archetypes.unmixing.streaming import Screen
+from sparse_archetypes.wording import counted
+
+_MOST_CLIPPED = 0.25  # of the pixels; with more, too little would be left without them
+_DISTINCT = 1e-5
+
+
+@dataclass(frozen=True)
+class TrainingSet:
+    """The pixels to fit, and how they were chosen from each scene."""
+
+    scenes: list[Scene]
+    screens: list[Screen]
+    pixels: FitPixels
+    is_complete: bool  # or else a sample
+
+    def check_variety(self, k: int, n_free: int, normalize: bool) -> None:
+        """Raise ValueError if the pixels hold fewer distinct spectra than are to be learned."""
+        name, pixels = self.scenes[0].name, self.pixels
+        probe = np.random.default_rng(0).uniform(-1, 1, pixels.values.shape[1]).astype(np.float32)
+        marks = (pixels.values @ probe).astype(float)
+        if np.ptp(pixels.lengths) == 0 and (pixels.values == pixels.values[0]).all():
+            raise ValueError(f"There is no variation in {name}: all its valid pixels are equal.")
+        marks /= pixels.lengths if normalize else pixels.lengths.max()
+        distinct = len(np.unique(np.round(marks / _DISTINCT)))
+        if n_free > distinct:
+            kind = "shapes of spectrum" if normalize else "spectra"
+            advice = " To unmix by brightness, set normalize=False." * (normalize and distinct == 1)
+            raise ValueError(
+                f"n_archetypes={k} is too many: the number of distinct {kind} in {name} is "
+                f"{distinct}, so the limit is {distinct + k - n_free}.{advice}"
+            )
+
+
+def choose_pixels(
+    scenes: list[Scene], k: int, rng: np.random.Generator, report: Reporter
+) -> TrainingSet:
+    """Bin, sample and screen the scenes, and note on each what was done to it."""
+    size = max(sample_size(len(scenes[0].calibration.bands)) // len(scenes), 1000)
+    parts, screens, is_complete = [], [], True
+    for index, scene in enumerate(scenes):
+        part = report.part(index / len(scenes), (index + 1) / len(scenes))
+        binning = scene.settings.binning
+        binning = automatic_binning(scene, k, rng) if isinstance(binning, str) else binning
+        if binning > 1:
+            scene.notes.append(
+                f"The spectra were learned from bins of {binning} x {binning} pixels; the maps "
+                "have full resolution."
+            )
+        pixels, is_whole = gather(scene, size, binning, rng, part)
+        if not len(pixels):
+            raise scene.no_valid_pixels()
+        screens.append(_screen(scene, pixels, k, binning, rng))
+        parts.append(screens[-1](pixels))
+        is_complete &= is_whole
+    return TrainingSet(scenes, screens, FitPixels.joined(parts), is_complete)
+
+
+def _screen(
+    scene: Scene, pixels: FitPixels, k: int, binning: int, rng: np.random.Generator
+) -> Screen:
+    nothing = np.empty(0, int)
+    if not scene.settings.reject_outliers:
+        return Screen(binning, False, nothing)
+    clipped_share = np.average(pixels.at_ceiling, weights=pixels.counts)
+    screen = Screen(binning, bool(0 < clipped_share <= _MOST_CLIPPED), nothing)
+    scene.fit_skips_clipped = screen.skip_clipped or binning > 1
+    pixels = screen(pixels)
+    outliers = find_outliers(pixels, k, scene.settings.normalize, rng)
+    if len(outliers):
+        brightest = pixels.positions[outliers[pixels.lengths[outliers].argmax()]]
+        place = tuple(map(int, np.unravel_index(brightest, scene.cube.image_shape)))
+        scene.warnings.append(
+            f"Kept {counted(len(outliers), 'hot or stray pixel')} out of the fit, the brightest at "
+            f"{place}. The maps still cover them. To fit them too, set reject_outliers=False."
+        )
+    return Screen(binning, screen.skip_clipped, pixels.positions[outliers])
