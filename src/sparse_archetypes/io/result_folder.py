@@ -96,7 +96,7 @@ def save(
                 if envi:
                     sinks.append(create_envi(work / f"{name}.img", raster, result))
                 jobs.append((raster, [*sinks, preview.maps[name]]))
-            stream(jobs, report.part(0, 0.9, "Writing the maps"))
+            stream(jobs, report.part(0, 0.9, "Writing the maps"), result.settings.get("n_jobs"))
             (work / TABLE).write_bytes(csv_bytes(result))
             if envi:
                 write_library(work / "spectra.sli", result)
@@ -151,7 +151,7 @@ def check_target(
     if not overwrite:
         raise FileExistsError(
             f"{folder} already holds a result. Choose another folder, or replace it with "
-            "overwrite=True (--overwrite on the command line)."
+            "overwrite=True."
         )
     optional = {*_ENVI, PICTURE}
     try:

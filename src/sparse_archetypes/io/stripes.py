@@ -118,14 +118,18 @@ class PlaneFile:
                 file.write(planes[index].data)
 
 
-def stream(jobs: Sequence[tuple[Raster, Sequence[Sink]]], report: Reporter = SILENT) -> None:
+def stream(
+    jobs: Sequence[tuple[Raster, Sequence[Sink]]],
+    report: Reporter = SILENT,
+    n_jobs: int | None = None,
+) -> None:
     """Hand each raster to its sinks. What lazy rasters have in common is computed once."""
     rasters = [raster for raster, _ in jobs]
     n_pixels = math.prod(rasters[0].image_shape)
     done = 0
     for stripe in _stripes(rasters):
         report(done / n_pixels)
-        parts = _compute([raster.data[stripe] for raster in rasters])
+        parts = _compute([raster.data[stripe] for raster in rasters], n_jobs)
         for (raster, sinks), part in zip(jobs, parts, strict=True):
             values = part if raster.stacked else part[..., np.newaxis]
             for sink in sinks:
@@ -138,11 +142,14 @@ def _is_dask(array: Any) -> bool:
     return hasattr(array, "__dask_graph__")
 
 
-def _compute(parts: list[Any]) -> list[np.ndarray]:
+def _compute(parts: list[Any], n_jobs: int | None) -> list[np.ndarray]:
     if any(map(_is_dask, parts)):
         import dask
 
-        parts = list(dask.compute(*parts))
+        from sparse_archetypes.solver.workers import single_threaded_blas, thread_count
+
+        with single_threaded_blas:
+            parts = list(dask.compute(*parts, num_workers=thread_count(n_jobs)))
     return [np.asarray(part) for part in parts]
 
 

@@ -65,7 +65,7 @@ def _spectra(result: Unmixing) -> str:
     is_movie = isinstance(result, MovieUnmixing)
     height = float(np.clip(0.3 * result.n_archetypes + 1, 3, 9)) if is_movie else 3.8
     figure = Figure(figsize=(11, height))
-    draw_spectra(figure.add_axes((0.075, 0.5 / height, 0.915, 1 - 0.75 / height)), result)
+    draw_spectra(figure.add_axes((0.075, 0.5 / height, 0.9, 1 - 0.75 / height)), result)
     svg = io.BytesIO()
     with rc_context({"svg.hashsalt": "fixed"}):  # the same result gives the same page
         figure.savefig(svg, format="svg", metadata={"Date": None})

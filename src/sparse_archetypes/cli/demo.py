@@ -1,0 +1,73 @@
+"""``sparse-archetypes demo``: Indian Pines unmixed, in napari or in a folder."""
+
+import importlib.util
+import itertools
+import os
+import sys
+from pathlib import Path
+
+import click
+
+import sparse_archetypes as sa
+from sparse_archetypes.cli import options, terminal
+from sparse_archetypes.cli.command import Command, stoppable
+from sparse_archetypes.io.result_folder import PICTURE, REPORT, TABLE, check_target
+
+_DEFAULT_FOLDER = "sparse-archetypes-demo"
+_QT_BINDINGS = ("PySide6", "PyQt6", "PyQt5")
+
+
+@click.command(cls=Command, short_help="Unmix a sample scene, in napari if there is a display.")
+@options.topic(
+    "Output",
+    options.option(
+        "-o --output", options.PATH, "Write the result here and open no window.", metavar="FOLDER"
+    ),
+    options.OVERWRITE,
+)
+def demo(output: Path | None = None, overwrite: bool = False) -> None:
+    """Unmix Indian Pines, an airborne scene of farmland that comes with the package.
+
+    It opens in napari. Without napari or a display, the spectra, the maps, a picture and a report
+    are written to a new folder.
+    """
+    if output is None:
+        obstacle = _why_no_viewer()
+        if obstacle is None:
+            from sparse_archetypes.plugin.demo import open_demo
+
+            open_demo()
+            return
+        click.echo(f"{obstacle}, so the result goes to a folder.")
+        names = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
+        folders = (Path(_DEFAULT_FOLDER + name) for name in names)
+        output = next(folder for folder in folders if overwrite or not os.path.lexists(folder))
+    check_target(output, overwrite=overwrite, picture=True)
+    with stoppable():
+        with terminal.progress_bar("Indian Pines") as progress:
+            cube = sa.datasets.indian_pines()
+            result = sa.unmix(cube, sa.datasets.DEMO_ARCHETYPES, progress=progress)
+        folder = result.save(output, overwrite=overwrite, picture=True)
+    terminal.show_result(result)
+    terminal.show_warnings(result.warnings)
+    click.echo(f"\nSaved in {click.format_filename(folder.absolute())}:")
+    terminal.show_fields(
+        {
+            PICTURE: "the spectra and the maps in one picture",
+            REPORT: "the same and more, for a browser",
+            TABLE: "the spectra",
+            "*.tif": "the maps: abundances, amounts, labels and residual",
+        }
+    )
+
+
+def _why_no_viewer() -> str | None:
+    has_qt = any(importlib.util.find_spec(binding) for binding in _QT_BINDINGS)
+    if not has_qt or importlib.util.find_spec("napari") is None:
+        return 'The viewer is not installed (pip install ".[gui]" in the checkout adds it)'
+    has_screen = sys.platform in ("win32", "darwin") or any(
+        os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY")
+    )
+    if not has_screen or os.environ.get("QT_QPA_PLATFORM") in ("offscreen", "minimal"):
+        return "There is no display"
+    return None

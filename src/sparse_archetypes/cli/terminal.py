@@ -1,0 +1,130 @@
+"""What the commands show: a progress bar, a result's summary, and JSON."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sparse_archetypes.cli.command import stop_if_asked, with_flags
+from sparse_archetypes.io.plain_text import one_line
+from sparse_archetypes.io.result_record import plain
+from sparse_archetypes.progress import Progress, ProgressCallback
+from sparse_archetypes.report import findings
+from sparse_archetypes.result import Unmixing
+
+
+@contextlib.contextmanager
+def progress_bar(label: str, *, quiet: bool = False) -> Iterator[ProgressCallback]:
+    """Yield a progress callback. It draws a bar if standard error is a terminal."""
+    if quiet or not sys.stderr.isatty():
+        yield lambda _: stop_if_asked()
+        return
+
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(bar_width=24),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.fields[stage]}", markup=False),
+    )
+    console = Console(stderr=True)
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(one_line(label), total=1, stage="Starting")
+
+        def show(report: Progress) -> None:
+            stop_if_asked()
+            # Short of 1, at which the clock would stop for good.
+            bar.update(task, completed=min(report.fraction, 0.999), stage=report.stage)
+
+        yield show
+
+
+def show_result(result: Unmixing) -> None:
+    """Print the headline figures, a row for each archetype, and the notes."""
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    figures = (f"{value} {label}" for label, value in findings.headline(result).items())
+    click.echo(f"{one_line(findings.title(result))}: {', '.join(figures)}")
+    rows = findings.archetype_facts(result)
+    table = Table("", "Name", *rows[0], box=None, header_style="dim")
+    for column in table.columns:
+        column.overflow = "fold"
+    for index, facts in enumerate(rows):
+        label = Text(str(index + 1), style=f"bold {result.colors[index]}", justify="right")
+        cells = (result.names[index], *facts.values())
+        table.add_row(label, *(Text(one_line(cell)) for cell in cells))
+    # A log file gets one line an archetype, however long.
+    console = Console(width=None if sys.stdout.isatty() else 10_000)
+    with console.capture() as captured:
+        console.print(table)
+    click.echo("\n".join(line.rstrip() for line in _encodable(captured.get()).splitlines()))
+    show_notes(result.notes)
+
+
+def show_fields(fields: dict[str, str]) -> None:
+    """Print labelled lines, with the values aligned."""
+    width = max(map(len, fields))
+    for label, value in fields.items():
+        click.echo(_encodable(f"  {label:<{width}}  {one_line(value)}"))
+
+
+def show_notes(notes: Iterable[str]) -> None:
+    """Print what was assumed or left out."""
+    for note in notes:
+        click.echo(_encodable(f"Note: {one_line(with_flags(note))}"))
+
+
+def show_warnings(warnings: Iterable[str], about: Path | None = None) -> None:
+    """Print reasons for distrust on standard error, naming the file if there are several."""
+    for warning in warnings:
+        text = one_line(f"{about}: {warning}" if about else warning)
+        click.echo(f"{click.style('Warning:', fg='yellow')} {with_flags(text)}", err=True)
+
+
+def show_json(value: Any) -> None:
+    """Print strict JSON."""
+    click.echo(json.dumps(plain(value), indent=2, allow_nan=False))
+
+
+def result_json(result: Unmixing, folder: Path) -> dict[str, Any]:
+    """Return what ``--json`` says about a result."""
+    archetypes = [
+        {
+            "label": index + 1,
+            "name": result.names[index],
+            "color": result.colors[index],
+            "fixed": index < result.n_fixed,
+            "share": result.shares[index],
+            "purest_pixel": result.purest_pixels[index],
+            "spread": None if result.spread is None else result.spread[index],
+            "matches": result.matches and [match._asdict() for match in result.matches[index]],
+        }
+        for index in range(result.n_archetypes)
+    ]
+    return {
+        "input": result.source,
+        "output": folder,
+        "image_shape": result.labels.shape,
+        "n_archetypes": result.n_archetypes,
+        "n_pixels": result.n_pixels,
+        "explained_variance": result.explained_variance,
+        "archetypes": archetypes,
+        "fit": result.fit,
+        "warnings": result.warnings,
+        "notes": result.notes,
+    }
+
+
+def _encodable(text: str) -> str:
+    """Replace what standard output cannot hold, as when Windows sends it to a file."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return text.encode(encoding, "replace").decode(encoding)

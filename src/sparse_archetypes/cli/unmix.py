@@ -1,0 +1,105 @@
+"""``sparse-archetypes unmix``: fit one file, several alone or together, or a movie."""
+
+import inspect
+from pathlib import Path
+from typing import Any
+
+import click
+
+import sparse_archetypes as sa
+from sparse_archetypes.cli import options, values
+from sparse_archetypes.cli.batch import Batch
+from sparse_archetypes.cli.command import Command, flag_of, stoppable
+from sparse_archetypes.cli.inputs import check_settings, reading_options
+
+_EXAMPLES = """\b
+Examples:
+  sparse-archetypes unmix scene.hdr -k 5 -o result
+  sparse-archetypes unmix scene.tif -k auto --library minerals.sli --envi -o result
+  sparse-archetypes unmix cells.lsm -k 4 --fixed-spectra dyes.csv --background auto -o result
+  sparse-archetypes unmix tile_*.tif -k 6 --together -o results
+  sparse-archetypes unmix calcium.tif -k 20 --movie -o result"""
+
+
+@click.command(cls=Command, epilog=_EXAMPLES, short_help="Find the spectra in cubes, and map them.")
+@options.FILES
+@options.topic(
+    "What to fit",
+    options.option(
+        "-k --n-archetypes",
+        values.count("auto"),
+        "How many spectra. Required, unless --fixed-spectra gives them all.",
+    ),
+    options.option("--together", None, "Find one set of spectra for all the files."),
+    options.option("--movie", None, "FILE is a movie: find sparse images and their time courses."),
+)
+@options.output
+@options.bands
+@options.pixels
+@options.known_spectra
+@options.model
+@options.cluster_map
+@options.running
+@options.reading
+@options.solver
+def unmix(
+    n_archetypes: int | str | None = None, together: bool = False, movie: bool = False, **typed: Any
+) -> None:
+    """Find K archetype spectra in each FILE, and map where each one is.
+
+    FILE is ENVI, GeoTIFF, OME-TIFF, ImageJ TIFF, LSM, MATLAB, NumPy, HDF5, Zarr, or a folder with
+    one image a band. Usually -k and -o are all that is needed.
+
+    A file that fails does not stop the others; the exit status is then 1.
+    """
+    if n_archetypes is None and "fixed_spectra" not in typed:
+        raise click.UsageError("Give the number of archetypes with -k N, or use -k auto.")
+    check_settings(typed)
+    with stoppable():
+        batch = Batch.taken_from(typed)
+        if movie:
+            _check_movie_options(n_archetypes, together, typed)
+        # Read once, so that a bad table is one error and not one for every file.
+        given = {
+            name: sa.read_spectra(typed[name])
+            for name in ("fixed_spectra", "start_spectra", "library")
+            if name in typed
+        }
+        k = n_archetypes or len(given["fixed_spectra"])
+        if together:
+            _fit_together(batch, k, typed | given)
+        else:
+            for file in batch.files:
+                with batch.attempt(file):
+                    _fit_alone(batch, file, k, typed | given, movie)
+    batch.finish()
+
+
+def _fit_alone(batch: Batch, file: Path, k: int | str, typed: dict[str, Any], movie: bool) -> None:
+    cube, settings = batch.open(file, typed)
+    with batch.bar(file) as progress:
+        result = (sa.unmix_movie if movie else sa.unmix)(cube, k, progress=progress, **settings)
+    batch.save(file, result, typed)
+
+
+def _fit_together(batch: Batch, k: int | str, typed: dict[str, Any]) -> None:
+    cubes, settings = {}, {}
+    for file in batch.files:
+        with batch.attempt(file):
+            cubes[file], settings = batch.open(file, typed)
+    if not cubes:
+        return
+    with batch.attempt(*cubes):
+        with batch.bar() as progress:
+            results = sa.unmix_together(list(cubes.values()), k, progress=progress, **settings)
+        for file, result in zip(cubes, results, strict=True):
+            with batch.attempt(file):
+                batch.save(file, result, typed)
+
+
+def _check_movie_options(k: int | str | None, together: bool, typed: dict[str, Any]) -> None:
+    usable = {*inspect.signature(sa.unmix_movie).parameters, *reading_options(typed)}
+    refused = [flag_of(name) for name in typed if name not in usable]
+    refused += ["--together"] * together + ["-k auto"] * (k == "auto")
+    if refused:
+        raise click.UsageError(f"--movie cannot be combined with {', '.join(refused)}.")

@@ -1,0 +1,105 @@
+"""The kinds of value that options take, beyond those that click has."""
+
+import functools
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sparse_archetypes.limits import MAX_BANDS
+
+
+class Value(click.ParamType):
+    """One of some `words`, or else whatever `parse` makes of the text."""
+
+    def __init__(
+        self, name: str, parse: Callable[[str], Any], expected: str, words: tuple[str, ...] = ()
+    ) -> None:
+        self.name = "|".join([name, *words])
+        self._parse, self._words = parse, words
+        self._expected = " or ".join([expected, *map(repr, words)])
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return self.name
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not isinstance(value, str):
+            return value
+        if value.lower() in self._words:
+            return value.lower()
+        try:
+            return self._parse(value)
+        except ValueError:
+            self.fail(f"expected {self._expected}, not {value!r}.", param, ctx)
+
+
+def number(*words: str) -> Value:
+    """A real number, or one of `words`."""
+    return Value("X", float, "a number", words)
+
+
+def count(*words: str) -> Value:
+    """A whole number from 1 on, or one of `words`."""
+    return Value("N", _whole, "a whole number from 1 on", words)
+
+
+def per_band(*words: str) -> Value:
+    """One number or a list of them, typed or in a text file, or one of `words`."""
+    return Value("VALUES", _numbers, "a number, numbers with commas, a text file of them", words)
+
+
+def _whole(text: str, least: int = 1) -> int:
+    if int(text) < least:
+        raise ValueError(text)
+    return int(text)
+
+
+def _numbers(text: str) -> float | list[float]:
+    try:
+        values = [float(item) for item in text.split(",")]
+    except ValueError:
+        try:
+            listing = Path(text).read_text("utf-8-sig")
+        except OSError as error:
+            raise ValueError(text) from error
+        values = [float(item) for item in re.split(r"[,;\s]+", listing.strip())]
+    return values[0] if len(values) == 1 else values
+
+
+def _band_numbers(text: str) -> list[int]:
+    bands: set[int] = set()
+    for item in text.split(","):
+        first, last = map(int, item.split("-") if "-" in item else (item, item))
+        if not first <= last < MAX_BANDS:
+            raise ValueError(item)
+        bands.update(range(first, last + 1))
+    return sorted(bands)
+
+
+def _six_numbers(text: str) -> tuple[float, ...]:
+    a, b, c, d, e, f = map(float, text.split(","))
+    return a, b, c, d, e, f
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def band_ranges(bands: list[int]) -> str:
+    """Return sorted band numbers as `BANDS` reads them, such as ``0-102,108``."""
+    present = set(bands)
+    firsts = [band for band in bands if band - 1 not in present]
+    lasts = [band for band in bands if band + 1 not in present]
+    return ",".join(str(a) if a == b else f"{a}-{b}" for a, b in zip(firsts, lasts, strict=True))
+
+
+FROM_ZERO = Value("N", functools.partial(_whole, least=0), "a whole number from 0 on")
+AXIS = Value("AXIS", lambda text: int(text) if re.fullmatch(r"-?\d+", text) else text, "an axis")
+BANDS = Value("LIST", _band_numbers, "band numbers from 0, such as 0-102,108,110-148")
+NAMES = Value("NAMES", _names, "names with commas")
+UNITS = Value("UNITS", lambda text: _names(text) if "," in text else text, "units with commas")
+SHAPE = Value("SHAPE", lambda text: tuple(map(_whole, re.split("[x,]", text))), "ROWSxCOLUMNS")
+TRANSFORM = Value("A,B,C,D,E,F", _six_numbers, "six numbers with commas")
+FILE = click.Path(exists=True, path_type=Path)
