@@ -61,19 +61,16 @@ def solve_mip(
     X = np.asarray(X, dtype=float)
     problem = SupportProblem(X, np.asarray(seeds, dtype=float), budget, options)
     first = problem.evaluate(problem.support_from(problem.anchors[problem.free]), None, report)
-    best = problem.rethreshold(first, report)
+    best = problem.rethreshold(first, deadline, report)
     name = options.form
-    if (
-        options.max_free is not None
-        and 0 < problem.capacity < problem.free.sum() > options.max_free
-    ):
+    if options.max_free is not None and problem.is_open and problem.free.sum() > options.max_free:
         name = f"restricted {name}"
         points = best.points
         problem.restrict(points, options.max_free)
         best = problem.evaluate(problem.support_from(points[problem.free]), best, report)
 
-    search = _Search(problem, best, options)
-    status = search.run(deadline, report)
+    search = _Search(problem, best, options, deadline)
+    status = search.run(report)
     best = search.best
     archetypes = np.where(best.support, np.maximum(best.points, 0), 0)
     return MipResult(
@@ -93,11 +90,14 @@ def solve_mip(
 class _Search:
     """The cuts, the best candidate and the best lower bound so far."""
 
-    def __init__(self, problem: SupportProblem, best: Candidate, options: MipOptions) -> None:
+    def __init__(
+        self, problem: SupportProblem, best: Candidate, options: MipOptions, deadline: float
+    ) -> None:
         self.problem, self.best, self.options = problem, best, options
         self.lower_bound = 0.0
         self.n_cuts = 0
         self.error: str | None = None
+        self._deadline = deadline
         self._negligible = options.absolute_gap * float((problem.anchors**2).sum())
         self._seen: set[tuple[int, bytes]] = set()
         self._master = Master(
@@ -108,10 +108,10 @@ class _Search:
             max_nodes=options.max_nodes,
         )
 
-    def run(self, deadline: float, report: Reporter) -> str:
+    def run(self, report: Reporter) -> str:
         """Add rounds of cuts until one of the limits is met, and return the status."""
         problem, max_cuts = self.problem, self.options.max_cuts
-        if problem.capacity in (0, self._master.n_free):  # There is only one support.
+        if not problem.is_open:
             self.lower_bound = sum(max(row.bound, 0) for row in self.best.rows)
             return "optimal"
         if self._closed():
@@ -120,9 +120,9 @@ class _Search:
         if problem.neighbours is not None:
             # With every free entry on, the cut says what each costs at least when it is off.
             self._cut(problem.evaluate(problem.held_on | problem.free, self.best, report))
-        with MasterRunner(deadline) as runner:
+        with MasterRunner(self._deadline) as runner:
             while self.n_cuts < max_cuts:
-                if time.time() >= deadline:
+                if time.time() >= self._deadline:
                     return "time_limit"
                 stage = report.part(self.n_cuts / max_cuts, (self.n_cuts + 1) / max_cuts)
                 proposal = runner.solve(self._master, stage)
@@ -146,7 +146,7 @@ class _Search:
         """Evaluate the master's support, and say whether it gave a new cut."""
         candidate = self.problem.evaluate(self.problem.support_from(scores), self.best, report)
         is_new = self._cut(candidate)
-        candidate = self.problem.rethreshold(candidate, report)
+        candidate = self.problem.rethreshold(candidate, self._deadline, report)
         if candidate.cost < self.best.cost:
             self.best = candidate
             is_new |= self._cut(candidate)

@@ -1,5 +1,6 @@
 """The binary problem: which hull each archetype is mixed from, and which entries are undecided."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,6 +69,11 @@ class SupportProblem:
         """How many of the free entries a support holds."""
         return min(self.budget - int(self.held_on.sum()), int(self.free.sum()))
 
+    @property
+    def is_open(self) -> bool:
+        """Whether there is more than one support to choose from."""
+        return 0 < self.capacity < int(self.free.sum())
+
     def support_from(self, scores: np.ndarray) -> np.ndarray:
         """Return the support that holds the free entries with the highest scores, one each."""
         support = self.held_on.copy()
@@ -93,9 +99,11 @@ class SupportProblem:
                 rows.append(fit_row(hull, support[i], self.anchors[i]))
         return Candidate(support, rows)
 
-    def rethreshold(self, candidate: Candidate, report: Reporter) -> Candidate:
+    def rethreshold(self, candidate: Candidate, deadline: float, report: Reporter) -> Candidate:
         """Alternate between the best support for the hull points and the best points for it."""
         for _ in range(_MAX_RETHRESHOLDS):
+            if time.time() >= deadline:
+                break
             support = self.support_from(candidate.points[self.free])
             moved = self.evaluate(support, candidate, report)
             if moved.cost >= candidate.cost:

@@ -11,6 +11,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from importlib import import_module
 from typing import Self
 
 from sparse_archetypes.progress import Reporter
@@ -38,18 +39,21 @@ class MasterRunner:
         return self
 
     def __exit__(self, *error: object) -> None:
-        if self._child is not None:
-            self._child.kill()
-            self._messenger.shutdown()
-            with suppress(OSError), self._child:  # closes the pipes and reaps the process
-                pass
+        if self._child is None:
+            self._messenger.shutdown(wait=False)
+            return
+        self._child.kill()
+        self._messenger.shutdown()
+        with suppress(OSError), self._child:  # closes the pipes and reaps the process
+            pass
 
     def solve(self, master: Master, report: Reporter) -> Proposal:
         limit = _MAX_FREE_FOR_HIGHS if master.solver == "HIGHS" else _MAX_FREE_WITHOUT_CLOCK
         if self._child is None and master.n_free <= limit:
-            import cvxpy  # noqa: F401  The import must not count as solving time.
-
-            report()
+            # The first import takes a second, which must not hold up Cancel or count as solving.
+            loading = self._messenger.submit(import_module, "cvxpy")
+            while not wait([loading], _POLL_SECONDS).done:
+                report()
             proposal = solve_master(master, min(self._deadline, time.time() + _QUICK_SECONDS))
             if not proposal.timed_out or time.time() >= self._deadline:
                 return proposal
