@@ -155,9 +155,7 @@ class Unmixing(Placement):
 
         return apply(self, other, **options)
 
-    def save(
-        self, folder: str | os.PathLike[str], overwrite: bool = False, **options: Any
-    ) -> Path:
+    def save(self, folder: str | os.PathLike[str], overwrite: bool = False, **options: Any) -> Path:
         """Write the result folder, all or nothing; `load` reads it back.
 
         Parameters

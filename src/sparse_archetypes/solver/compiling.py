@@ -7,7 +7,8 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning.
+# Sums may be reordered so that they vectorise. That breaks `np.isfinite`, which numba computes
+# from x - x, so kernels compare with infinity instead.
 # No `parallel=True`: it can abort the process when two threads enter it.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,

@@ -74,6 +74,11 @@ class Rows:
         """The m x m matrix of the hull projection. Only for few rows."""
         return simplex_gram(self.centred)
 
+    def weighted(self) -> np.ndarray:
+        """Return the centred rows times the roots of their weights, with an energy of 1."""
+        roots = np.sqrt(self.weights / (self.energy or 1.0))
+        return self.centred * roots.astype(self.centred.dtype)[:, None]
+
     def subset(self, indices: np.ndarray, weights: np.ndarray) -> "Rows":
         """Return some of the rows, with new weights and the same centre."""
         return Rows(self.values[indices], weights, self.workers, self.centre)

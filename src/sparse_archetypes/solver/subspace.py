@@ -32,8 +32,6 @@ def leading_axes(matrix: np.ndarray, size: int, rng: np.random.Generator) -> np.
 
 def principal_subspace(rows: Rows, size: int, rng: np.random.Generator) -> Subspace:
     """Return up to `size` principal axes of the rows."""
-    dtype = rows.centred.dtype
-    roots = np.sqrt(rows.weights / (rows.energy or 1.0)).astype(dtype)
-    axes = leading_axes(rows.centred * roots[:, None], size, rng)
-    coordinates = (rows.centred @ axes.T.astype(dtype)).astype(float)
+    axes = leading_axes(rows.weighted(), size, rng)
+    coordinates = (rows.centred @ axes.T.astype(rows.centred.dtype)).astype(float)
     return Subspace(axes, rows.weights @ np.square(coordinates), coordinates)

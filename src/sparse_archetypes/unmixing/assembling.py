@@ -18,7 +18,9 @@ from sparse_archetypes.unmixing.specks import without_specks
 _MOST_RECORDED_VALUES = 100_000
 
 
-def assemble(scene: Scene, spectra: np.ndarray, maps: Maps, tally: Tally, **fields: Any) -> Unmixing:
+def assemble(
+    scene: Scene, spectra: np.ndarray, maps: Maps, tally: Tally, **fields: Any
+) -> Unmixing:
     """Return the result for `spectra` on the bands in use. `fields` are its names, colours, etc."""
     if not tally.n_used:
         raise scene.no_valid_pixels()

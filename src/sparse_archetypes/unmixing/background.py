@@ -3,6 +3,8 @@
 import numpy as np
 
 _DARKEST = 0.1
+_MOST_SPLITS = 3
+_DIMMEST_SIGNAL = 0.1
 
 
 def estimate_dark(values: np.ndarray) -> np.ndarray:
@@ -30,9 +32,16 @@ def background_level(values: np.ndarray, method: str) -> float:
         return -np.inf
     if method != "auto":
         return float(getattr(filters, f"threshold_{method}")(brightness))
-    # On a logarithmic scale, or bright structures would push dim ones into the background.
-    softening = 0.02 * np.quantile(np.abs(brightness), 0.99) or 1.0
-    level = softening * np.sinh(filters.threshold_otsu(np.arcsinh(brightness / softening)))
-    below, above = brightness[brightness <= level], brightness[brightness > level]
-    has_background = above.size and below.mean() < above.mean() / 3
-    return float(level) if has_background else -np.inf
+    # Otsu's threshold on a logarithmic scale; and again below that, if it cut into dim structures.
+    floor, top = np.quantile(brightness, [0.01, 0.99])
+    heights = brightness - max(floor, 0)
+    softening = 0.02 * (top - floor) or 1.0
+    darker = heights
+    for _ in range(_MOST_SPLITS):
+        level = softening * np.sinh(filters.threshold_otsu(np.arcsinh(darker / softening)))
+        darker, brighter = heights[heights <= level], heights[heights > level]
+        if not (darker.size and brighter.size):
+            break
+        if darker.mean() < _DIMMEST_SIGNAL * brighter.mean():
+            return float(level + max(floor, 0))
+    return -np.inf

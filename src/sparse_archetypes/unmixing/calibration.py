@@ -131,7 +131,7 @@ def _convert(
             total += value
             squares += np.float64(value) * np.float64(value)
         lengths[row], at_ceiling[row] = np.sqrt(squares), is_clipped
-        if is_missing or not np.isfinite(squares):
+        if is_missing or not squares < np.inf:
             status[row] = Status.MISSING
         elif total <= background * n:
             status[row] = Status.BACKGROUND

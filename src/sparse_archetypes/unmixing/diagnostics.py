@@ -10,6 +10,7 @@ from sparse_archetypes.unmixing.scene import Scene
 from sparse_archetypes.wording import counted
 
 _NEARLY_THE_SAME_DEGREES = 2.0
+_IN_STEP_DEGREES = 18.0  # a correlation of 0.95
 _FEW_PIXELS = 10
 _POOR_FIT = 0.5
 _UNSTABLE_DEGREES = 5.0
@@ -75,10 +76,7 @@ def result_warnings(result: Unmixing, tally: Tally, normalize: bool) -> list[str
             f"The archetypes explain only {max(result.explained_variance, 0):.0%} of the variance. "
             "The data is noisy, or needs more archetypes: look at the residual."
         )
-    if result.fit is not None and not result.fit.converged:
-        warnings.append(
-            f"The fit did not converge in {counted(result.fit.n_sweeps, 'sweep')}. Raise max_iter."
-        )
+    warnings += _unconverged(result)
     for name, angle in zip(names, [] if result.spread is None else result.spread, strict=False):
         if angle > _UNSTABLE_DEGREES:
             warnings.append(f"{name} is unstable: it moves by {angle:.0f}° between resamples.")
@@ -88,6 +86,32 @@ def result_warnings(result: Unmixing, tally: Tally, normalize: bool) -> list[str
                 f"{name} has no close library entry: the nearest is {matches[0].angle:.0f}° away."
             )
     return warnings
+
+
+def movie_warnings(result: Unmixing) -> list[str]:
+    """Warn of footprints that are empty, or that share one time course."""
+    traces = result.spectra[:, np.isfinite(result.spectra).all(axis=0)]
+    is_empty = ~traces.any(axis=1)
+    warnings = [
+        f"{name} is never active: try fewer archetypes."
+        for name, empty in zip(result.names, is_empty, strict=True)
+        if empty
+    ]
+    changes = traces - traces.mean(axis=1, keepdims=True)
+    for first, second in np.argwhere(
+        np.triu(spectral_angles(changes, changes) < _IN_STEP_DEGREES, 1)
+    ):
+        warnings.append(
+            f"{result.names[first]} and {result.names[second]} have nearly the same time course: "
+            "they may be one source."
+        )
+    return warnings + _unconverged(result)
+
+
+def _unconverged(result: Unmixing) -> list[str]:
+    if result.fit is None or result.fit.converged:
+        return []
+    return [f"The fit did not converge in {counted(result.fit.n_sweeps, 'sweep')}. Raise max_iter."]
 
 
 def _twins(spectra: np.ndarray, names: list[str], normalize: bool) -> list[str]:

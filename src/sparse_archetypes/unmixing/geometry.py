@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sparse_archetypes.solver.noise import is_noise_beyond
 from sparse_archetypes.solver.subspace import leading_axes
+from sparse_archetypes.unmixing.fit_pixels import FitPixels
 
 _MOST_NOISE = 0.02  # of the energy; more, and the plane magnifies it
-_WHITE = 2.0  # times the largest eigenvalue that uncorrelated noise would give
-_NO_NOISE = 1e-10
+_PILOT_PIXELS = 1000
 _STEEPEST = 0.1
 
 
@@ -22,8 +23,9 @@ class Geometry:
     """How a pixel becomes a weighted row of the fit."""
 
     normalize: bool = True
-    normal: np.ndarray | None = None  # of the plane; its product with a typical pixel is 1
+    normal: np.ndarray | None = None  # of the plane; its product with a pixel is about its length
     unit: float = 1.0  # a typical pixel's length
+    noise: float = 0.0  # the length of a typical pixel's error
 
     def divisors(self, values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         """Return what each row of `values` is divided by."""
@@ -31,7 +33,7 @@ class Geometry:
             return np.ones(len(values))
         if self.normal is None:
             return lengths
-        heights = values @ (self.normal * self.unit).astype(values.dtype)
+        heights = values @ self.normal.astype(values.dtype)
         return np.asarray(np.maximum(heights, _STEEPEST * lengths), float)
 
     def rows(self, values: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -39,7 +41,10 @@ class Geometry:
         divisors = self.divisors(values, lengths)
         if not self.normalize:
             return values, divisors
-        weights = (divisors / self.unit) ** (1 if self.normal is None else 2)
+        weights = np.square(divisors / self.unit)
+        if self.normal is None:
+            # By brightness, and by far less for a pixel that is mostly noise, such as one photon.
+            weights = lengths / self.unit / (1 + np.square(self.noise / lengths))
         return values * (1 / divisors).astype(values.dtype)[:, None], weights
 
     def spectra(self, spectra: np.ndarray) -> np.ndarray:
@@ -47,37 +52,24 @@ class Geometry:
         return spectra / self.divisors(spectra, np.linalg.norm(spectra, axis=1))[:, None]
 
 
-def plane_of_mixtures(
-    values: np.ndarray, counts: np.ndarray, k: int, rng: np.random.Generator
-) -> np.ndarray | None:
-    """Return the normal of the plane in which shares sum to 1, if the pixels are clean mixtures.
-
-    `values` is a sample of pixels, of a length around 1, each standing for `counts` of them.
-    Regression on a constant finds that plane whether or not there is shading on top.
-    """
-    m, n = values.shape
-    if k >= min(m, n):
-        return None
-    roots = np.sqrt(counts / counts.sum())
-    weighted = values * roots.astype(values.dtype)[:, None]
+def choose_geometry(
+    pixels: FitPixels, k: int, normalize: bool, may_flatten: bool, rng: np.random.Generator
+) -> Geometry:
+    """Return the geometry that suits these pixels."""
+    unit = float(np.average(pixels.lengths, weights=pixels.counts))
+    if not normalize or k >= min(pixels.values.shape):
+        return Geometry(normalize, unit=unit)
+    pilot = pixels[rng.permutation(len(pixels))[:_PILOT_PIXELS]]
+    roots = np.sqrt(pilot.counts / pilot.counts.sum())
+    weighted = pilot.values * (roots / unit).astype(np.float32)[:, None]
     axes = leading_axes(weighted, k + 4, rng)[:k]
-    coordinates = weighted @ axes.T.astype(values.dtype)
-    residuals = weighted - coordinates @ axes.astype(values.dtype)
-    by_band = np.einsum("ij,ij->j", residuals, residuals, dtype=float)
-    noise = by_band.sum() / (by_band.sum() + np.square(coordinates, dtype=float).sum())
-    if noise > _MOST_NOISE or (noise > _NO_NOISE and not _is_white(residuals, by_band, k, rng)):
-        return None
-    return np.asarray(np.linalg.lstsq(coordinates.astype(float), roots, rcond=1e-5)[0] @ axes)
-
-
-def _is_white(residuals: np.ndarray, by_band: np.ndarray, k: int, rng: np.random.Generator) -> bool:
-    """Noise is uncorrelated between bands, however it varies in size. Natural variation is not."""
-    is_noisy = by_band > 1e-6 * by_band.mean()
-    n = np.count_nonzero(is_noisy)
-    if n < k + 3:
-        return False
-    standard = residuals[:, is_noisy] / np.sqrt(by_band[is_noisy]).astype(residuals.dtype)
-    strongest = np.square(standard @ leading_axes(standard, 3, rng)[0]).sum()
-    sizes = np.einsum("ij,ij->i", standard, standard, dtype=float)
-    effective_rows = sizes.sum() ** 2 / np.square(sizes).sum()
-    return bool(strongest <= _WHITE * (1 + (n / effective_rows) ** 0.5) ** 2 * n / (n - k))
+    coordinates = (weighted @ axes.T.astype(np.float32)).astype(float)
+    energies = np.square(pilot.lengths * roots / unit)
+    errors = np.maximum(energies - np.square(coordinates).sum(axis=1), 0)
+    noise = unit * np.average(errors / roots**2, weights=pilot.counts * pilot.lengths) ** 0.5
+    is_quiet = errors.sum() <= _MOST_NOISE * energies.sum()
+    if not (may_flatten and is_quiet and is_noise_beyond(weighted, axes, rng)):
+        return Geometry(unit=unit, noise=noise)
+    # Regression on a constant finds the plane in which shares sum to 1, with or without shading.
+    normal = np.linalg.lstsq(coordinates, roots, rcond=1e-5)[0] @ axes
+    return Geometry(normal=normal, unit=unit, noise=noise)

@@ -105,7 +105,11 @@ def _from_xarray(array: Any, band_axis: int | str | None) -> Cube:
     for name, coordinate in array.coords.items():
         # A coordinate called "band" counts the bands; it is no wavelength unless it has a unit.
         is_spectral = "units" in coordinate.attrs or re.match("wave|lambda|wl|energy", str(name))
-        if coordinate.dims == (array.dims[axis],) and coordinate.dtype.kind in "iuf" and is_spectral:
+        if (
+            coordinate.dims == (array.dims[axis],)
+            and coordinate.dtype.kind in "iuf"
+            and is_spectral
+        ):
             fields["wavelengths"], fields["wavelength_unit"], _ = standard_wavelengths(
                 coordinate.values, coordinate.attrs.get("units"), None
             )

@@ -13,13 +13,12 @@ from sparse_archetypes.solver.loosening import natural_lam
 from sparse_archetypes.solver.rows import Rows
 from sparse_archetypes.unmixing.centring import centre_on_pure_pixels
 from sparse_archetypes.unmixing.fit_pixels import FitPixels
-from sparse_archetypes.unmixing.geometry import Geometry, plane_of_mixtures
+from sparse_archetypes.unmixing.geometry import Geometry, choose_geometry
 from sparse_archetypes.unmixing.job import Job
 from sparse_archetypes.unmixing.streaming import StreamedRows, Weighing
 from sparse_archetypes.unmixing.training_set import TrainingSet
 
 _FULL_PASSES = 3
-_PLANE_PILOT = 1500
 _HEAVIEST_SHARE = 0.002  # of all the weight, for one pixel
 
 
@@ -49,7 +48,8 @@ def learn(training: TrainingSet, recipe: Recipe, job: Job, report: Reporter) -> 
     settings, pixels = recipe.settings, training.pixels
     share = 1 / (1 + settings.resamples)
     fitting = _with_all_bands(report.part(0, share), training)
-    geometry = _choose_geometry(pixels, recipe, job.rng)
+    is_automatic = isinstance(settings.lam, str)
+    geometry = choose_geometry(pixels, recipe.k, settings.normalize, is_automatic, job.rng)
     in_memory = 1.0 if training.is_complete else 0.4
     outcome, weighing = _fit(pixels, recipe, geometry, job, fitting.part(0, in_memory))
     if not training.is_complete and settings.solver == "exact":
@@ -81,16 +81,6 @@ def summarise(outcome: Fit) -> FitSummary:
         n_swaps=outcome.n_swaps + outcome.n_relocations,
         mip_gap=None if outcome.mip is None else float(outcome.mip.gap),
     )
-
-
-def _choose_geometry(pixels: FitPixels, recipe: Recipe, rng: np.random.Generator) -> Geometry:
-    unit = float(np.average(pixels.lengths, weights=pixels.counts))
-    plain = Geometry(recipe.settings.normalize, unit=unit)
-    if not plain.normalize or recipe.settings.lam not in ("auto", "validate"):
-        return plain
-    pilot = pixels[rng.permutation(len(pixels))[:_PLANE_PILOT]]
-    normal = plane_of_mixtures(pilot.values / np.float32(unit), pilot.counts, recipe.k, rng)
-    return plain if normal is None else replace(plain, normal=normal / unit)
 
 
 def _fit(

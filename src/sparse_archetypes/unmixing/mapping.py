@@ -117,7 +117,9 @@ def _lazy_maps(scene: Scene, projection: Projection) -> Maps:
     import dask.array as da
 
     boxes = [block.box for block in scene.blocks]
-    sides = [sorted({(side.start, side.stop) for side in axis}) for axis in zip(*boxes, strict=True)]
+    sides = [
+        sorted({(side.start, side.stop) for side in axis}) for axis in zip(*boxes, strict=True)
+    ]
     chunks = tuple(tuple(stop - start for start, stop in axis) for axis in sides)
     places = list(np.ndindex(*map(len, chunks)))
     name = f"unmix-{uuid.uuid4().hex}"

@@ -112,7 +112,9 @@ def _gaps_filled(starts: np.ndarray, scene: Scene) -> np.ndarray:
     return np.where(np.isnan(starts), scene.pilot.mean(axis=0), starts) if len(starts) else starts
 
 
-def _scaled(spectra: np.ndarray, pixels: FitPixels, normalize: bool) -> tuple[np.ndarray, np.ndarray]:
+def _scaled(
+    spectra: np.ndarray, pixels: FitPixels, normalize: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the spectra, each as bright as its purest pixels, and an estimate of their shares."""
     some = pixels[:: -(-len(pixels) // 2000)]
     projected = Projection.onto(spectra, normalize)(

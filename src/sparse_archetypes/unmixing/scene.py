@@ -161,7 +161,9 @@ class Scene:
         typical = self.pilot.mean(axis=0, dtype=float)
         # Against the pixels' own size, so that noise around a zero background does not count.
         negative = np.square(np.minimum(typical, 0)).sum()
-        share = negative / np.einsum("ij,ij->", self.pilot, self.pilot, dtype=float) * len(self.pilot)
+        share = (
+            negative / np.einsum("ij,ij->", self.pilot, self.pilot, dtype=float) * len(self.pilot)
+        )
         if share > 0.02:
             advice = (
                 f"archetypes cannot be negative. Add an offset: the lowest value is about "

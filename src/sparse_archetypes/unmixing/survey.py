@@ -75,7 +75,7 @@ def _count_missing(values: np.ndarray, has_data: np.ndarray, n_missing: np.ndarr
         has_data[row] &= is_lit
         if has_data[row] and is_incomplete:
             for j in range(values.shape[1]):
-                n_missing[j] += not np.isfinite(values[row, j])
+                n_missing[j] += not abs(values[row, j]) < np.inf
 
 
 def undeclared_fill(pilot: np.ndarray) -> float | None:

@@ -6,7 +6,8 @@ import numpy as np
 
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.unmixing.binning import automatic_binning
-from sparse_archetypes.unmixing.fit_pixels import FitPixels, gather, sample_size
+from sparse_archetypes.unmixing.fit_pixels import FitPixels
+from sparse_archetypes.unmixing.gathering import gather, sample_size
 from sparse_archetypes.unmixing.outliers import find_outliers
 from sparse_archetypes.unmixing.scene import Scene
 from sparse_archetypes.unmixing.streaming import Screen
