@@ -154,6 +154,7 @@ def test_files_of_one_name_get_folders_of_their_own(files, folders):
 
 def test_an_unusable_folder_is_refused_before_fitting(run, request):
     run("unmix scene.npy -k 3 -o out")
+    run("unmix scene.npy -k 3 -o all/scene")
     request.getfixturevalue("no_fit")
     np.save("stack.npy", np.ones((2, 3, 4, 5)))
     for line, cause in {
@@ -161,6 +162,7 @@ def test_an_unusable_folder_is_refused_before_fitting(run, request):
         "scene.npy -o . --overwrite": "holds other files",
         "scene.npy -o scene.npy/out": "is not a folder",
         "scene.npy stack.npy --together -o scene.npy": "is not a folder",
+        "stack.npy scene.npy --together -o all": "already holds a result",
         "stack.npy -o new --envi": "ENVI files hold one plane",
     }.items():
         assert cause in run(f"unmix -k 3 {line}", 1).stderr
@@ -213,3 +215,22 @@ def test_apply_maps_saved_spectra_on_other_files(run, scene):
     np.testing.assert_array_equal(applied.spectra, fitted.spectra)
     np.testing.assert_allclose(applied.abundances[::-1], fitted.abundances, atol=1e-5)
     assert "not a result folder" in run("apply out scene.npy -o other", 1).stderr
+
+
+def test_maps_too_large_for_memory_are_written_in_stripes(run, monkeypatch):
+    run("unmix scene.npy -k 3 -o whole")
+    monkeypatch.setattr("sparse_archetypes.unmixing.mapping.LARGEST_MAPS_IN_MEMORY", 0)
+    assert not isinstance(sa.unmix("scene.npy", 3).amounts, np.ndarray)
+    run("unmix scene.npy -k 3 -o striped --jobs 1")
+    np.testing.assert_array_equal(sa.load("striped").amounts, sa.load("whole").amounts)
+
+
+def test_the_passes_run_on_a_cluster(run):
+    distributed = pytest.importorskip("distributed")
+    run("unmix scene.npy -k 3 -o local")
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        run(f"unmix scene.npy -k 3 -o remote --scheduler {cluster.scheduler_address}")
+        assert cluster.scheduler.n_tasks > 0
+    np.testing.assert_allclose(sa.load("remote").amounts, sa.load("local").amounts, atol=1e-5)

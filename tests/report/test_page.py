@@ -9,7 +9,7 @@ from PIL import Image
 from sparse_archetypes import MovieUnmixing, Spectra, unmix
 from sparse_archetypes.report.spectra_plot import save_spectra_plot
 
-AWKWARD = '"><script>$\\alpha{</script> & 粘土'
+AWKWARD = '"><script>$\\alpha{</script> & µ'
 
 
 class Page(HTMLParser):

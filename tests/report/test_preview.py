@@ -43,8 +43,9 @@ def test_pictures_have_the_archetypes_colours_and_are_clear_without_data():
 def test_a_stack_says_which_planes_are_shown():
     preview = preview_of(np.ones((2, 6, 4, 5, 2), np.float32), axis_names=("T", "Z", "Y", "X"))
     assert "6 of 12 planes" in preview.caption()
-    assert "(T, Z) 0, 1; 0, 3; 0, 5; 1, 1; 1, 3; 1, 5." in preview.caption()
-    assert (preview.archetype_map("abundances", 0)[..., 3] > 0).sum() == 6 * 4 * 5
+    assert "(T, Z) = (0, 1), (0, 3), (0, 5), (1, 1), (1, 3), (1, 5)." in preview.caption()
+    is_red = (preview.archetype_map("abundances", 0) == (255, 0, 0, 255)).all(axis=-1)
+    assert is_red.sum() == 6 * 4 * 5
 
 
 def test_oblong_pixels_are_shown_to_scale():

@@ -92,9 +92,13 @@ class Batch:
                 message = f"{files[0]}: {message}"
             click.echo(f"{click.style('Error:', fg='red')} {message}", err=True)
 
+    def check_folder(self, file: Path) -> None:
+        """Raise OSError if the file's result folder cannot be used."""
+        check_target(self._folders[file], **self._saving)
+
     def open(self, file: Path, options: dict[str, Any]) -> tuple[Cube, dict[str, Any]]:
         """Return what `open_cube` does, but only if the file's result could be saved."""
-        check_target(self._folders[file], **self._saving)
+        self.check_folder(file)
         cube, for_library = open_cube(file, options)
         if self.envi:
             check_envi(cube.image_shape, cube)
@@ -110,7 +114,8 @@ class Batch:
     def save(self, file: Path, result: Unmixing, options: dict[str, Any]) -> None:
         """Write a file's result folder, and say what is in it."""
         folder = self._folders[file]
-        result.settings |= plain(reading_options(options))  # the library was given only the cube
+        # The library saw only the cube that these options made.
+        result.settings |= plain(reading_options(options))
         with self.bar(file) as progress:
             result.save(folder, progress=progress, **self._saving)
         self._outcomes[file] = terminal.result_json(result, folder)

@@ -3,6 +3,7 @@
 import importlib.util
 import itertools
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -15,6 +16,20 @@ from sparse_archetypes.io.result_folder import PICTURE, REPORT, TABLE, check_tar
 
 _DEFAULT_FOLDER = "sparse-archetypes-demo"
 _QT_BINDINGS = ("PySide6", "PyQt6", "PyQt5")
+# With a stale DISPLAY or a missing X library, Qt aborts the process that tries to start it.
+_TRY_QT = """
+import os, sys
+from qtpy import QtCore, QtGui
+
+def hear(kind, context, message):
+    if kind == QtCore.QtMsgType.QtFatalMsg:
+        os._exit(1)
+    print(message, file=sys.stderr, flush=True)
+
+QtCore.qInstallMessageHandler(hear)
+application = QtGui.QGuiApplication([])
+os._exit(0)
+"""
 
 
 @click.command(cls=Command, short_help="Unmix a sample scene, in napari if there is a display.")
@@ -65,9 +80,14 @@ def _why_no_viewer() -> str | None:
     has_qt = any(importlib.util.find_spec(binding) for binding in _QT_BINDINGS)
     if not has_qt or importlib.util.find_spec("napari") is None:
         return 'The viewer is not installed (pip install ".[gui]" in the checkout adds it)'
-    has_screen = sys.platform in ("win32", "darwin") or any(
-        os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY")
-    )
-    if not has_screen or os.environ.get("QT_QPA_PLATFORM") in ("offscreen", "minimal"):
+    if os.environ.get("QT_QPA_PLATFORM") in ("offscreen", "minimal"):
         return "There is no display"
+    if sys.platform in ("win32", "darwin"):
+        return None
+    if not os.environ.get("DISPLAY") and not os.environ.get("WAYLAND_DISPLAY"):
+        return "There is no display"
+    trial = subprocess.run([sys.executable, "-c", _TRY_QT], capture_output=True, text=True)
+    if trial.returncode:
+        click.echo(trial.stderr.strip(), err=True)
+        return "Qt cannot open a window"
     return None

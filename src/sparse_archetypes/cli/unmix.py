@@ -32,6 +32,7 @@ Examples:
     ),
     options.option("--together", None, "Find one set of spectra for all the files."),
     options.option("--movie", None, "FILE is a movie: find sparse images and their time courses."),
+    options.option("--time-axis", values.AXIS, "A movie's frames, unless on axis T or the first."),
 )
 @options.output
 @options.bands
@@ -59,6 +60,8 @@ def unmix(
         batch = Batch.taken_from(typed)
         if movie:
             _check_movie_options(n_archetypes, together, typed)
+        elif "time_axis" in typed:
+            raise click.UsageError("--time-axis needs --movie.")
         # Read once, so that a bad table is one error and not one for every file.
         given = {
             name: sa.read_spectra(typed[name])
@@ -71,19 +74,34 @@ def unmix(
         else:
             for file in batch.files:
                 with batch.attempt(file):
-                    _fit_alone(batch, file, k, typed | given, movie)
+                    (_fit_movie if movie else _fit_alone)(batch, file, k, typed | given)
     batch.finish()
 
 
-def _fit_alone(batch: Batch, file: Path, k: int | str, typed: dict[str, Any], movie: bool) -> None:
+def _fit_alone(batch: Batch, file: Path, k: int | str, typed: dict[str, Any]) -> None:
     cube, settings = batch.open(file, typed)
     with batch.bar(file) as progress:
-        result = (sa.unmix_movie if movie else sa.unmix)(cube, k, progress=progress, **settings)
+        result = sa.unmix(cube, k, progress=progress, **settings)
+    batch.save(file, result, typed)
+
+
+def _fit_movie(batch: Batch, file: Path, k: int | str, typed: dict[str, Any]) -> None:
+    if "time_axis" in typed:
+        typed = typed | {"band_axis": typed["time_axis"]}
+    cube, settings = batch.open(file, typed)
+    is_named = cube.band_axis_name is not None or "T" in (cube.axis_names or ())
+    if not is_named and "band_axis" not in typed:  # bands come last by custom, but frames first
+        cube, settings = batch.open(file, typed | {"band_axis": 0})
+    with batch.bar(file) as progress:
+        result = sa.unmix_movie(cube, k, progress=progress, **settings)
     batch.save(file, result, typed)
 
 
 def _fit_together(batch: Batch, k: int | str, typed: dict[str, Any]) -> None:
-    cubes, settings = {}, {}
+    # Passing over a file that has a result would give the others different spectra from it.
+    for file in batch.files:
+        batch.check_folder(file)
+    cubes = {}
     for file in batch.files:
         with batch.attempt(file):
             cubes[file], settings = batch.open(file, typed)

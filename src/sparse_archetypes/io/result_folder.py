@@ -111,7 +111,7 @@ def save(
             (work / RECORD).write_bytes(record_bytes(result, sizes))
             report(1)
     except OSError as error:
-        if error.errno is None:
+        if error.strerror is None:
             raise
         kept = "The earlier result is unchanged." if earlier_files else "Nothing was written."
         cause = error.strerror + (f" ({Path(error.filename).name})" if error.filename else "")

@@ -18,7 +18,7 @@ def headline(result: Unmixing) -> dict[str, str]:
     n_used = int(np.isfinite(result.spectra).any(axis=0).sum())
     is_movie = isinstance(result, MovieUnmixing)
     return {
-        "components" if is_movie else "archetypes": str(result.n_archetypes),
+        "archetypes" if result.n_archetypes > 1 else "archetype": str(result.n_archetypes),
         "of the variance explained": percent(result.explained_variance),
         "pixels used": _part_of(result.n_pixels, int(np.prod(result.labels.shape))),
         "frames used" if is_movie else "bands used": _part_of(n_used, n_bands),
@@ -50,7 +50,7 @@ def fit_facts(result: Unmixing) -> dict[str, str]:
         return {}
     return {
         "Objective": f"{fit.objective:.6g}",
-        "Lambda": f"{fit.lam:.4g}",
+        "Lambda": f"{fit.lam:.6g}",
         "Density": f"{fit.density:.3g}",
         "Start": fit.start,
         "Sweeps": f"{fit.n_sweeps}, {'converged' if fit.converged else 'not converged'}",

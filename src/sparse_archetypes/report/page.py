@@ -23,6 +23,13 @@ from sparse_archetypes.result import MovieUnmixing, Unmixing
 from sparse_archetypes.settings import Settings
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+# The style sheet hides the kind of map that is not chosen.
+_SWITCH = (
+    '<input type="radio" name="shown" id="abundances" checked>'
+    '<label for="abundances">Abundances: shares of each pixel</label>'
+    '<input type="radio" name="shown" id="amounts">'
+    '<label for="amounts">Amounts: linear in concentration</label>'
+)
 _TALLEST_MAP = 560  # CSS pixels
 _LONGEST_SETTING = 160
 
@@ -78,59 +85,57 @@ def _spectra(result: Unmixing) -> str:
 
 
 def _whole_maps(result: Unmixing, preview: Preview) -> str:
+    def figure(heading: str, picture: np.ndarray, scale: str = "", kind: str = "") -> str:
+        image = _map(preview, picture, heading)
+        return f'<figure class="{kind}"><h3>{heading}</h3><div>{image}{scale}</div></figure>'
+
     is_movie = isinstance(result, MovieUnmixing)
+    clusters = preview.cluster_map()
+    figures = figure("Cluster map", clusters)
+    for name in _kinds_of_map(result):
+        heading = "All footprints" if is_movie else f"All {name}"
+        figures += figure(heading, preview.composite(name), kind=name)
     ramp = [to_hex(color) for color in colormaps[RESIDUAL_COLORMAP](np.linspace(0, 1, 9))]
-    composite = preview.composite("amounts" if is_movie else "abundances")
-    pictures = {
-        "Cluster map": (preview.cluster_map(), ""),
-        "All footprints" if is_movie else "Abundances, mixed": (composite, ""),
-        "Residual (RMS)": (preview.residual_map(), _scale(ramp, preview.peak("residual"))),
-    }
-    figures = "".join(
-        f"<figure><h3>{heading}</h3>{_map(preview, picture, heading)}{scale}</figure>"
-        for heading, (picture, scale) in pictures.items()
-    )
+    scale = _scale(ramp, preview.peak("residual"))
+    figures += figure("Residual (RMS)", preview.residual_map(), scale)
+    has_gaps = not preview.maps["labels"].values.all()
+    caption = ("Grey is where there is no value. " if has_gaps else "") + preview.caption()
     return (
-        f'<h2>Maps</h2><p class="quiet">Grey is where there is no value. '
-        f"{_text(preview.caption())}</p>{_grid(figures, 300, preview.aspect(composite))}"
+        f'<h2>Maps</h2>{"" if is_movie else _SWITCH}<p class="quiet">{_text(caption)}</p>'
+        + _grid(figures, 300, preview.aspect(clusters))
     )
+
+
+def _kinds_of_map(result: Unmixing) -> list[str]:
+    return ["amounts"] if isinstance(result, MovieUnmixing) else ["abundances", "amounts"]
 
 
 def _archetypes(result: Unmixing, preview: Preview) -> str:
-    if isinstance(result, MovieUnmixing):
-        heading, shown = "<h2>Footprints</h2>", ["amounts"]
-    else:
-        shown = ["abundances", "amounts"]
-        heading = (
-            '<h2>Archetypes</h2><input type="radio" name="shown" id="abundances" checked>'
-            '<label for="abundances">Abundances: shares of each pixel</label>'
-            '<input type="radio" name="shown" id="amounts">'
-            '<label for="amounts">Amounts: linear in concentration</label>'
-        )
     positions, values = curves(result.wavelengths, result.spectra)
     heights = scaled_to_unit(values)
     cards = []
     for index, facts in enumerate(findings.archetype_facts(result)):
         color, maps = result.colors[index], ""
-        for name in shown:
+        for name in _kinds_of_map(result):
             picture = preview.archetype_map(name, index)
             image = _map(preview, picture, f"{result.names[index]}: {name}")
             scale = _scale(["#000", color], preview.peak(name, index))
             maps += f'<div class="{name}">{image}{scale}</div>'
         terms = "".join(f"<dt>{key}:</dt> <dd>{_text(fact)}</dd>" for key, fact in facts.items())
         curve = _small_curve(positions, heights[index], color)
-        cards.append(
-            f"<figure><h3>{_name(result, index)}</h3>{maps}{curve}<dl>{terms}</dl></figure>"
-        )
+        card = f"<h3>{_name(result, index)}</h3><div>{maps}{curve}<dl>{terms}</dl></div>"
+        cards.append(f"<figure>{card}</figure>")
     tile = {3: 300, 4: 240}.get(max(result.n_archetypes, 3), 190)
     if result.labels.ndim > 2:
         tile = max(tile, 300)
-    return heading + _grid("\n".join(cards), tile, preview.aspect(picture))
+    heading = "Footprints" if isinstance(result, MovieUnmixing) else "Archetypes"
+    return f"<h2>{heading}</h2>" + _grid("\n".join(cards), tile, preview.aspect(picture))
 
 
 def _settings(result: Unmixing) -> str:
     defaults = {field.name: field.default for field in dataclasses.fields(Settings)}
-    changed, unchanged = {}, {}
+    changed: dict[str, str] = {}
+    unchanged: dict[str, str] = {}
     for name, value in result.settings.items():
         text = str(value)
         is_default = name in defaults and text == str(defaults[name])

@@ -126,11 +126,11 @@ class Preview:
         sentences = []
         if self._n_planes > 1:
             names = self._result.axis_names
-            axes = f" ({', '.join(names[:-2])})" if names else ""
-            planes = "; ".join(", ".join(map(str, plane)) for plane in self._planes)
+            axes = f"({', '.join(names[:-2])}) =" if names else "the indices"
+            planes = ", ".join(str(plane if plane[1:] else plane[0]) for plane in self._planes)
             sentences.append(
                 f"Shown are {len(self._planes)} of {self._n_planes:,} planes, in reading order, "
-                f"at the indices{axes} {planes}."
+                f"at {axes} {planes}."
             )
         if self._step > 1:
             sentences.append(
@@ -142,9 +142,8 @@ class Preview:
         n_planes, rows, columns = has_data.shape
         gap = math.ceil(max(rows, columns) / 40)
         down = math.ceil(n_planes / self._across)
-        grid = np.zeros(
-            (down * (rows + gap) - gap, self._across * (columns + gap) - gap, 4), np.uint8
-        )
+        size = (down * (rows + gap) - gap, self._across * (columns + gap) - gap)
+        grid = np.full((*size, 4), 255, np.uint8)
         levels = np.rint(255 * np.clip(np.nan_to_num(rgb), 0, 1))
         for plane in range(n_planes):
             top, left = np.multiply(divmod(plane, self._across), (rows + gap, columns + gap))

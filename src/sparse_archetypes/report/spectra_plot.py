@@ -51,7 +51,7 @@ def draw_spectra(axes: Any, result: Unmixing) -> None:
         axes.locator_params(axis="x", integer=True)
     title = axis_title(result.wavelengths is not None, result.wavelength_unit, is_movie)
     axes.set_xlabel(title, parse_math=False)
-    axes.set_ylabel("Component" if is_movie else "Value")
+    axes.set_ylabel("Archetype" if is_movie else "Value")
     axes.margins(x=0.01)
     axes.spines[["top", "right"]].set_visible(False)
 

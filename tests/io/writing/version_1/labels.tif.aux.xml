@@ -1,0 +1,1 @@
+<PAMDataset><PAMRasterBand band="1"><CategoryNames><Category>Unclassified</Category><Category>grass</Category><Category>sand</Category><Category>water</Category></CategoryNames></PAMRasterBand></PAMDataset>
