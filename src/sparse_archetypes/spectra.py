@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from .units import standard_wavelengths
+from sparse_archetypes.units import standard_wavelengths
 
 # Wavelengths this close are the same band: headers round them, and float32 holds seven digits.
 _SAME_WAVELENGTH = 1e-6
@@ -56,7 +56,7 @@ class Spectra:
                 f"{self._label}: expected real numbers of shape (spectra, bands), "
                 f"got {values.dtype} of shape {values.shape}."
             )
-        self.values = np.array(values.astype(float).filled(np.nan))
+        self.values = np.array(np.ma.filled(values.astype(float), np.nan))
         self.values[np.isinf(self.values)] = np.nan
         if self.names is None:
             self.names = [""] * len(self)

@@ -5,6 +5,8 @@ import unicodedata
 
 import numpy as np
 
+SPECTRAL_UNITS = ("nm", "µm", "1/cm", "eV", "keV")
+
 _NANOMETRES = {"Å": 0.1, "nm": 1.0, "µm": 1e3, "mm": 1e6, "cm": 1e7, "m": 1e9}
 _SPELLINGS = {
     "Å": "å angstrom ångström",
@@ -28,7 +30,7 @@ _NO_UNIT = {"", "unknown", "none", "index", "pixel", "pixels", "px", "<undefined
 _QUANTITIES = re.compile(
     r"(?:(?:band|cent(?:er|re|ral))[ _]?)?"
     r"(?:wave[ _]?(?:length|number|len)s?|waves?|wv?ls?|wns?|lambdas?|λ|raman[ _]?shifts?"
-    r"|energy(?:[ _]loss)?|energies|frequency|band[ _]?cent(?:er|re)s?)(?![a-z])",
+    r"|energy(?:[ _]loss)?|energies|frequency|band[ _]?cent(?:er|re)s?)",
     re.IGNORECASE,
 )
 
@@ -74,21 +76,26 @@ def standard_wavelengths(
     return converted(wavelengths), unit, converted(fwhm)
 
 
+def _after_quantity(label: str) -> str | None:
+    """Return what follows a word such as "wavelength" at the start of `label`, if one is there."""
+    match = _QUANTITIES.match(label)
+    return match and re.sub(r"^[ _/,]*(in[ _])?", "", label[match.end() :])
+
+
 def names_spectral_axis(label: str) -> bool:
     """Tell whether a column or variable called `label` holds wavelengths or their like."""
-    label = label.strip()
-    match = _QUANTITIES.match(label)
-    if match is None:
-        return known_unit(label.strip("()[]")) in ("nm", "µm", "1/cm", "eV", "keV")
-    rest = label[match.end() :].strip(" _")
-    return not rest or rest[0] in "([" or known_unit(rest.lstrip("/, ")) is not None
+    label = unicodedata.normalize("NFKC", label).strip()
+    rest = _after_quantity(label)
+    if rest is None:
+        return known_unit(label.strip("()[]")) in SPECTRAL_UNITS
+    return not rest or rest[0] in "([" or known_unit(rest) is not None
 
 
 def unit_in_label(label: str) -> str | None:
     """Return the unit in a label such as ``"wavelength (µm)"`` or ``"energy_ev"``."""
-    label = label.strip()
+    label = unicodedata.normalize("NFKC", label).strip()
     if bracketed := re.search(r"[(\[](.*)[)\]]$", label):
         return standard_unit(bracketed[1])
     if re.match(r"wave[ _]?number|wns?$|raman[ _]?shift", label, re.IGNORECASE):
         return "1/cm"
-    return known_unit(label) or known_unit(re.split(r"[ _/,]", label)[-1])
+    return known_unit(_after_quantity(label) or label) or known_unit(re.split(r"[ _/,]", label)[-1])

@@ -1,11 +1,9 @@
 """`read_cube` and `read_spectra`: recognise a file and hand it to its reader."""
 
 import dataclasses
-import errno
 import os
 from collections.abc import Sequence
 from importlib import import_module
-from numbers import Integral
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -13,40 +11,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..cube import Cube
-from ..spectra import Spectra
-from .readers.envi_header import Header, header_beside, is_envi_header
-from .readers.errors import UnreadableFile
-from .readers.folder import image_files, read_folder
-from .readers.stored import Request, StoredImage, as_stored, to_cube
-from .readers.variable_spectra import spectra_in
-from .readers.variables import image_in
+from sparse_archetypes.cube import Cube
+from sparse_archetypes.io.readers.bands_last import as_stored, to_cube
+from sparse_archetypes.io.readers.envi_header import Header, header_beside, is_envi_header
+from sparse_archetypes.io.readers.errors import UnreadableFile
+from sparse_archetypes.io.readers.folder import image_files, read_folder
+from sparse_archetypes.io.readers.formats import recognise
+from sparse_archetypes.io.readers.stored import Request, StoredImage
+from sparse_archetypes.io.readers.variable_spectra import spectra_in
+from sparse_archetypes.io.readers.variables import image_in
+from sparse_archetypes.spectra import Spectra
 
-# Each format goes by the name of its module in `readers`, which is imported when it is needed.
-_SUFFIXES = {
-    "tiff": ".tif .tiff .btf .tf8 .lsm .qptiff .gtif",
-    "matlab": ".mat",
-    "numpy_files": ".npy .npz",
-    "hdf5": ".h5 .hdf5 .he5 .hspy .nc .nxs",
-    "gdal": ".jp2 .vrt .lan .pix .png .jpg .jpeg .bmp .pgm .webp",
-    "table": ".csv .tsv .txt",
-}
-_FORMATS = {suffix: name for name, suffixes in _SUFFIXES.items() for suffix in suffixes.split()}
-_SIGNATURES = {
-    "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    "hdf5": (b"\x89HDF", b"MATLAB 7.3"),
-    "matlab": (b"MATLAB 5",),
-    "numpy_files": (b"\x93NUMPY",),
-    "gdal": (b"EHFA_HEADER_TAG",),
-}
 _CONTAINERS = ("matlab", "numpy_files", "hdf5", "zarr_stores")
-_ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup")
-_CONVERSIONS = {
-    ".czi .lif .nd2 .oib .oif .oir .ims": "Convert it to OME-TIFF, as Fiji's Bio-Formats can.",
-    ".xls .xlsx .ods": "Save the sheet as CSV.",
-    ".zip .gz .tar .7z": "Unpack it first.",
-    ".hdf .h4": "Convert HDF4 to GeoTIFF or ENVI, as gdal_translate can.",
-}
 
 
 def read_cube(
@@ -111,11 +87,17 @@ def read_cube(
         If the file, or the other file of an ENVI pair, is missing or cannot be opened.
     """
     if image_shape is not None:
-        if not all(isinstance(side, Integral) and side > 0 for side in image_shape):
+        sides = np.asarray(image_shape)
+        if sides.ndim != 1 or sides.dtype.kind not in "iu" or (sides < 1).any():
             raise ValueError(f"image_shape must be positive whole numbers, got {image_shape!r}.")
         image_shape = tuple(map(int, image_shape))
     if pixel_order not in (None, "C", "F"):
         raise ValueError(f"pixel_order must be 'C' or 'F', got {pixel_order!r}.")
+    for name, values in (("wavelengths", wavelengths), ("gain", gain), ("offset", offset)):
+        if values is not None and not np.isfinite(np.asarray(values, float)).all():
+            raise ValueError(f"{name} must be finite numbers.")
+    if good_bands is not None and not np.isin(good_bands, (0, 1)).all():
+        raise ValueError("good_bands must be True or False for each band, not a list of indices.")
     overrides = {
         "wavelengths": wavelengths,
         "wavelength_unit": wavelength_unit,
@@ -131,7 +113,7 @@ def read_cube(
         "pixel_units": pixel_units,
         "axis_names": axis_names,
     }
-    file, kind = _recognise(path)
+    file, kind = recognise(path)
     image = _read_image(file, kind, Request(band_axis, variable, series, image_shape, pixel_order))
     return to_cube(image, file, band_axis, {k: v for k, v in overrides.items() if v is not None})
 
@@ -163,7 +145,7 @@ def read_spectra(
     OSError
         If the file is missing or cannot be opened.
     """
-    file, kind = _recognise(path, otherwise="table")
+    file, kind = recognise(path, otherwise="table")
     if kind in _CONTAINERS:
         with _reader(kind).open_container(file) as container:
             spectra = spectra_in(container, variable)
@@ -201,7 +183,7 @@ def read_mask(path: str | os.PathLike[str], *, variable: str | None = None) -> n
     ValueError, OSError
         As `read_cube` does.
     """
-    file, kind = _recognise(path)
+    file, kind = recognise(path)
     image = _read_image(file, kind, Request(variable=variable, is_mask=True))
     values = np.asarray(image.data)
     mask = (values != 0) & ~np.isnan(values)
@@ -222,7 +204,7 @@ def looks_like_cube(path: str | os.PathLike[str]) -> bool:
     It never raises. A damaged cube may pass, so that `read_cube` can say what is wrong with it.
     """
     try:
-        file, kind = _recognise(path)
+        file, kind = recognise(path)
         if kind == "envi":
             header = file if file.suffix.lower() == ".hdr" else header_beside(file)
             is_library = file.suffix.lower() == ".sli"
@@ -251,50 +233,6 @@ def _is_envi_image(header: Path) -> bool:
 
 def _reader(kind: str) -> ModuleType:
     return import_module(f"{__package__}.readers.{kind}")
-
-
-def _recognise(path: str | os.PathLike[str], otherwise: str | None = None) -> tuple[Path, str]:
-    """Return the file to read and the name of its format."""
-    file = Path(path).expanduser()
-    if not file.exists():
-        hint = ". Download it first: only local files are read" if "://" in str(path) else ""
-        raise FileNotFoundError(errno.ENOENT, f"File not found{hint}", str(path))
-    if file.name in (*_ZARR_METADATA, ".zattrs"):
-        file = file.parent
-    suffix = file.suffix.lower()
-    if (file / "result.json").is_file():
-        raise UnreadableFile(f"{file} is a saved result, not an image. Open it with load.")
-    if file.is_dir():
-        is_zarr = suffix == ".zarr" or any((file / name).is_file() for name in _ZARR_METADATA)
-        return file, "zarr_stores" if is_zarr else "folder"
-    if not file.is_file() or not file.stat().st_size:
-        raise UnreadableFile(f"{file} is empty.")
-    if suffix == ".hdr":
-        tiff = Header(file).tiff_beside() if is_envi_header(file) else None
-        return (tiff, "tiff") if tiff else (file, "envi")
-
-    with file.open("rb") as opened:
-        start = opened.read(64)
-    if start.startswith(b"version https://git-lfs"):
-        raise UnreadableFile(f"{file} is a Git LFS pointer, not the data. Run 'git lfs pull'.")
-    if start.startswith(b"CDF") and suffix == ".nc":
-        raise UnreadableFile(f"{file} is netCDF-3. Convert it to netCDF-4, as nccopy -k nc4 does.")
-    signed = next((name for name, marks in _SIGNATURES.items() if start.startswith(marks)), None)
-    if suffix in _FORMATS:
-        return file, signed or _FORMATS[suffix]
-    # Raw values can begin with any bytes, so a header counts for more than a short signature.
-    header = header_beside(file)
-    if signed != "gdal" and (suffix == ".sli" or (header and is_envi_header(header))):
-        return file, "envi"
-    for suffixes, advice in _CONVERSIONS.items():
-        if suffix in suffixes.split() and not signed:
-            raise UnreadableFile(f"{file} is in a format that is not read. {advice}")
-    if kind := signed or otherwise:
-        return file, kind
-    raise UnreadableFile(
-        f"{file} is not TIFF, MATLAB, NumPy or HDF5, and has no ENVI header beside it "
-        f"(tried {' and '.join(dict.fromkeys([f'{file.name}.hdr', f'{file.stem}.hdr']))})."
-    )
 
 
 def _read_image(file: Path, kind: str, request: Request) -> StoredImage:

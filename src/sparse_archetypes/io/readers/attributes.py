@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...units import names_spectral_axis, unit_in_label
-from .stored import StoredImage
+from sparse_archetypes.io.readers.stored import StoredImage
+from sparse_archetypes.units import names_spectral_axis, unit_in_label
 
 _NODATA = ("_fillvalue", "missing_value", "nodata", "data_ignore_value")
 _UNIT = ("wavelength_units", "wavelength_unit")

@@ -6,14 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from ...limits import MAX_BANDS
-from ...spectra import Spectra
-from .envi_georeference import add_georeference
-from .envi_header import Header, data_beside, header_beside
-from .errors import DEFLATE_RATIO, UnreadableFile, blaming, check_unpacked_size
-from .labels import describe_by_labels
-from .missing import without_deleted
-from .stored import Request, StoredImage, named_axes
+from sparse_archetypes.io.readers.envi_georeference import add_georeference
+from sparse_archetypes.io.readers.envi_header import Header, data_beside, header_beside
+from sparse_archetypes.io.readers.errors import (
+    DEFLATE_RATIO,
+    UnreadableFile,
+    blaming,
+    check_unpacked_size,
+)
+from sparse_archetypes.io.readers.labels import describe_by_labels
+from sparse_archetypes.io.readers.missing import without_deleted
+from sparse_archetypes.io.readers.stored import Request, StoredImage, named_axes
+from sparse_archetypes.limits import MAX_BANDS
+from sparse_archetypes.spectra import Spectra
 
 _DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _COMPLEX_TYPES = (6, 9)
@@ -90,6 +95,8 @@ def describe_bands(image: StoredImage, header: Header) -> None:
         describe_by_labels(image, header.items("band names"))
     if "data ignore value" in header:
         image.fields["nodata"] = header.number("data ignore value")
+    if header.text("bit depth").isdecimal():  # Some cameras add this.
+        image.set_bit_depth(header.integer("bit depth"))
     _add_scaling(image, header)
 
 

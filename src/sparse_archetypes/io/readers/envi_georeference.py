@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from typing import Any
 from uuid import uuid4
 
-from .stored import StoredImage
+from sparse_archetypes.io.readers.stored import StoredImage
 
 UNWARPED = (
     "The file is placed by tie points or RPCs, which results do not keep. "

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...limits import MAX_HEADER_BYTES
-from .errors import UnreadableFile, listed
-from .text import decode, read_lines
+from sparse_archetypes.io.readers.errors import UnreadableFile, listed
+from sparse_archetypes.io.readers.text import decode, read_lines
+from sparse_archetypes.limits import MAX_HEADER_BYTES
 
 _DATA_SUFFIXES = (
     *("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".cube", ".sli"),
@@ -28,7 +28,9 @@ class Header:
         lines = read_lines(path, MAX_HEADER_BYTES, "an ENVI header")
         if not is_envi_header(path):
             raise self.error("it does not start with the word ENVI, so it is no ENVI header")
-        remaining = (line.strip() for line in lines if not line.lstrip().startswith(";"))
+        remaining = (
+            line.replace("\0", "").strip() for line in lines if not line.lstrip().startswith(";")
+        )
         for line in remaining:
             key, equals, value = line.partition("=")
             if not equals:
@@ -44,6 +46,8 @@ class Header:
                     parts.append(following)
                     depth += following.count("{") - following.count("}")
                 value = "\n".join(parts).rpartition("}")[0].strip()
+            else:
+                value = value.partition(";")[0].strip()
             if key in _LAYOUT_KEYS and self.entries.get(key, value).lower() != value.lower():
                 raise self.error(f"'{key}' is given twice, as {self.entries[key]} and {value}")
             if value:
@@ -113,7 +117,8 @@ def is_envi_header(path: Path) -> bool:
 
 def header_beside(data_path: Path) -> Path | None:
     """Return the header of a data file: ``x.img.hdr`` if there is one, else ``x.hdr``."""
-    for stem in (data_path.name, data_path.stem):
+    unpacked = data_path.with_suffix("") if data_path.suffix.lower() == ".gz" else data_path
+    for stem in (data_path.name, data_path.stem, unpacked.stem):
         for suffix in (".hdr", ".HDR", ".Hdr"):
             if (candidate := data_path.with_name(stem + suffix)).is_file():
                 return candidate

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from ...limits import MAX_UNPACKED_BYTES
+from sparse_archetypes.limits import MAX_UNPACKED_BYTES
 
 # No deflate stream unpacks to more than this many times its size.
 DEFLATE_RATIO = 1032

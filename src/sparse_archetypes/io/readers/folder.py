@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ...cube import Cube
-from .errors import UnreadableFile, listed
-from .labels import wavelengths_in
-from .lazy import BlockSource
-from .stored import Axis, StoredImage
+from sparse_archetypes.cube import Cube
+from sparse_archetypes.io.readers.errors import UnreadableFile, listed
+from sparse_archetypes.io.readers.labels import wavelengths_in
+from sparse_archetypes.io.readers.lazy import BlockSource
+from sparse_archetypes.io.readers.stored import Axis, StoredImage
 
 _SUFFIXES = (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".jp2", ".img")
 # What satellite products and cameras put beside their bands.

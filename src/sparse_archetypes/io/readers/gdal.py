@@ -12,11 +12,11 @@ from rasterio.enums import MaskFlags
 from rasterio.errors import NotGeoreferencedWarning
 from rasterio.windows import Window
 
-from .envi_georeference import UNWARPED
-from .errors import UnreadableFile, blaming
-from .labels import describe_by_labels
-from .lazy import BlockSource
-from .stored import Request, StoredImage, named_axes
+from sparse_archetypes.io.readers.envi_georeference import UNWARPED
+from sparse_archetypes.io.readers.errors import UnreadableFile, blaming
+from sparse_archetypes.io.readers.labels import describe_by_labels
+from sparse_archetypes.io.readers.lazy import BlockSource
+from sparse_archetypes.io.readers.stored import Request, StoredImage, named_axes
 
 # Warning filters are global, and blocks are read on many threads.
 _FILTERS = threading.Lock()

@@ -11,11 +11,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .attributes import as_numbers, as_text
-from .errors import blaming, check_unpacked_size
-from .lazy import BlockSource
-from .stored import Axis, StoredImage, axis_letter
-from .variables import Container, Variable
+from sparse_archetypes.io.readers.attributes import as_numbers, as_text
+from sparse_archetypes.io.readers.errors import blaming, check_unpacked_size
+from sparse_archetypes.io.readers.lazy import BlockSource
+from sparse_archetypes.io.readers.stored import Axis, StoredImage, axis_letter
+from sparse_archetypes.io.readers.variables import Container, Variable
 
 # Where MATLAB keeps the contents of cells, and HyperSpy its notes and earlier results.
 _BOOKKEEPING = re.compile(

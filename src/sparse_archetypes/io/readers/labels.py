@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...units import known_unit
-from .stored import StoredImage
+from sparse_archetypes.io.readers.stored import StoredImage
+from sparse_archetypes.units import known_unit
 
 _NUMBER = r"\d+(?:\.\d+)?"
 _UNIT = r"nm|nanomet(?:er|re)s?|[uµμ]m|micromet(?:er|re)s?|microns?|cm-1|1/cm|k?ev"

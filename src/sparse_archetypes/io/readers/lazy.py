@@ -9,10 +9,15 @@ from uuid import uuid4
 
 import numpy as np
 
-from .errors import blaming, check_unpacked_size
+from sparse_archetypes.io.readers.errors import blaming, check_unpacked_size
 
 _BLOCK_BYTES = 16 * 2**20
-_MOST_BLOCKS = 20_000
+# A fit reads some rows of every plane at once, and so unpacks one block of each plane.
+_STRIPE_BYTES = 64 * 2**20
+# Dask spends about a millisecond on a block, so small ones are joined unless they are few.
+_SMALL_BLOCK_BYTES = 2**18
+_FEW_BLOCKS = 100
+_MOST_BLOCKS = 50_000
 
 
 @dataclass(eq=False)
@@ -73,8 +78,15 @@ class BlockSource:
                 block[axis] = max(1, min(block[axis] * times, self.shape[axis]))
 
         plane_axes = plane_axes or [axis for axis, side in enumerate(block) if side > 1]
-        grow(plane_axes if len(plane_axes) > 1 else range(self.ndim), _BLOCK_BYTES)
-        grow(range(self.ndim), math.prod(self.shape) * self.dtype.itemsize // _MOST_BLOCKS)
+        if len(plane_axes) < 2:
+            plane_axes = range(self.ndim)
+        counts = [-(-side // step) for side, step in zip(self.shape, block, strict=True)]
+        n_planes = math.prod(n for axis, n in enumerate(counts) if axis not in plane_axes)
+        total = math.prod(self.shape) * self.dtype.itemsize
+        least = max(min(_SMALL_BLOCK_BYTES, total // _FEW_BLOCKS), total // _MOST_BLOCKS)
+        wanted = max(_STRIPE_BYTES // n_planes, _SMALL_BLOCK_BYTES, least)
+        grow(plane_axes, min(wanted, _BLOCK_BYTES))
+        grow(range(self.ndim), least)
         meta = np.empty((0,) * self.ndim, self.dtype)
         name = f"read-{uuid4().hex}"
         return da.from_array(self, tuple(block), name=name, meta=meta, fancy=False)

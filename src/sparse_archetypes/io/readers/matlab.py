@@ -10,8 +10,13 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from .errors import DEFLATE_RATIO, UnreadableFile, blaming, check_unpacked_size
-from .variables import Container, Variable
+from sparse_archetypes.io.readers.errors import (
+    DEFLATE_RATIO,
+    UnreadableFile,
+    blaming,
+    check_unpacked_size,
+)
+from sparse_archetypes.io.readers.variables import Container, Variable
 
 _VALUE_BYTES = {"double": 8, "single": 4, "logical": 1} | {
     f"{sign}int{bits}": bits // 8 for sign in ("", "u") for bits in (8, 16, 32, 64)

@@ -13,8 +13,13 @@ from typing import IO, Any, Literal
 import numpy as np
 from numpy.lib import format as npy
 
-from .errors import DEFLATE_RATIO, UnreadableFile, blaming, check_unpacked_size
-from .variables import Container, Variable
+from sparse_archetypes.io.readers.errors import (
+    DEFLATE_RATIO,
+    UnreadableFile,
+    blaming,
+    check_unpacked_size,
+)
+from sparse_archetypes.io.readers.variables import Container, Variable
 
 # Of a zip member's own header: 26 bytes, then the lengths of the two fields that follow it.
 _ZIP_HEADER = struct.Struct("<26xHH")

@@ -1,19 +1,14 @@
-"""`StoredImage`: an array in its file's own axis order, and how it becomes a `Cube`."""
+"""`StoredImage`: an array in its file's own axis order, with what the file says about it."""
 
 from dataclasses import dataclass, field
-from numbers import Integral
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...cube import Cube
-from ...limits import MAX_BANDS
-from ...units import names_spectral_axis, standard_unit, standard_wavelengths
-from .errors import UnreadableFile
+from sparse_archetypes.units import names_spectral_axis
 
 # In order of preference: emission wavelength, channel, and the samples of a TIFF pixel.
-_BAND_AXES = ("E", "C", "S")
+BAND_AXES = ("E", "C", "S")
 _AXIS_WORDS = {
     "C": "c ch channel channels band bands spectral spectrum",
     "E": "e",
@@ -87,10 +82,15 @@ class StoredImage:
         """The name of each axis; None where the file gives none."""
         return [axis.name for axis in self.axes]
 
+    def spectral_axes(self) -> list[int]:
+        """Return the axes whose names mark them as bands, the likeliest first."""
+        names = self.axis_names
+        return [names.index(letter) for letter in BAND_AXES if letter in names]
+
     def named_band_axis(self) -> int | None:
         """Return the axis that its name marks as the bands, or the only one of Z and T."""
         shape, names = self.data.shape, self.axis_names
-        marked = [index for index in _spectral_axes(self) if shape[index] > 1]
+        marked = [index for index in self.spectral_axes() if shape[index] > 1]
         others = [i for i, name in enumerate(names) if name not in ("Y", "X") and shape[i] > 1]
         if marked:
             return marked[0]
@@ -123,193 +123,3 @@ class StoredImage:
 def named_axes(names: Any) -> list[Axis]:
     """Return an `Axis` for each name."""
     return [Axis(axis_letter(name) if name else None) for name in names]
-
-
-def to_cube(
-    image: StoredImage, path: Path, band_axis: int | str | None, overrides: dict[str, Any]
-) -> Cube:
-    """Move the bands last, and let `overrides` replace what the file says."""
-    shape = image.data.shape
-    if len(shape) < 2 or 0 in shape:
-        raise UnreadableFile(f"{path} holds an array of shape {shape}, which is not an image.")
-    if band_axis is not None and not image.unfolded:
-        chosen: int | None = requested_axis(image, path, band_axis)
-    elif image.band_axis is None:
-        chosen = _likely_band_axis(image, path)
-    else:
-        chosen = image.band_axis
-        if image.axes[chosen].name in ("T", "Z"):
-            _note_choice(image, chosen, "The file marks no axis as channels")
-
-    fields = dict(image.fields)
-    if chosen == image.band_axis:
-        fields |= image.bands
-    elif image.bands:
-        fields |= _common_scaling(image, path)
-        image.notes.append(
-            f"What the file says about its bands belongs to axis {image.band_axis}, "
-            f"and was not used for axis {chosen}."
-        )
-    if chosen is not None and image.axes[chosen].name in ("Y", "X"):
-        for name in ("crs", "transform", "envi_georeference"):
-            fields.pop(name, None)
-
-    data, axes = _bands_last(image, chosen)
-    if data.shape[-1] > MAX_BANDS:
-        raise UnreadableFile(f"{path} has {data.shape[-1]:,} bands; the limit is {MAX_BANDS:,}.")
-    fields = _pixel_grid(axes) | fields
-    name = None if chosen is None else image.axes[chosen].name
-    fields["band_axis_name"] = "C" if name in _BAND_AXES else name
-    if "wavelengths" in overrides:
-        # The file's unit and widths may not fit the new numbers, so neither is kept.
-        fields |= {"wavelength_unit": None, "fwhm": None}
-    fields |= overrides
-    if "wavelength_unit" in overrides and fields.get("wavelengths") is None:
-        raise ValueError(f"{path} has no wavelengths for wavelength_unit to apply to.")
-    if "crs" in overrides or "transform" in overrides:
-        fields.pop("envi_georeference", None)
-    fields["wavelengths"], fields["wavelength_unit"], fields["fwhm"] = standard_wavelengths(
-        fields.get("wavelengths"), fields.get("wavelength_unit"), fields.get("fwhm")
-    )
-    fields["nodata"] = as_stored(fields.get("nodata"), data.dtype)
-    for name in ("axis_names", "pixel_size", "pixel_units"):
-        if fields.get(name) is not None:
-            fields[name] = _per_image_axis(name, fields[name], len(axes), path)
-    notes, warnings = tuple(image.notes), tuple(image.warnings)
-    return Cube(data, source=str(path), notes=notes, warnings=warnings, **fields)
-
-
-def requested_axis(image: StoredImage, path: Path, request: int | str) -> int:
-    """Return the index of the axis that the user gave by number or by name."""
-    names, ndim = image.axis_names, len(image.axes)
-    if isinstance(request, str) and request.removeprefix("-").isdecimal():
-        request = int(request)
-    if isinstance(request, str):
-        letter = axis_letter(request)
-        if letter in names:
-            return names.index(letter)
-        if letter in _BAND_AXES and (found := _spectral_axes(image)):
-            return found[0]
-    elif isinstance(request, Integral) and -ndim <= request < ndim:
-        return int(request) % ndim
-    labels = f" and axes {', '.join(name or '?' for name in names)}" if any(names) else ""
-    raise ValueError(
-        f"{path} has no axis {request!r} to take the bands from: it has shape "
-        f"{tuple(image.data.shape)}{labels}."
-    )
-
-
-def _spectral_axes(image: StoredImage) -> list[int]:
-    names = image.axis_names
-    return [names.index(letter) for letter in _BAND_AXES if letter in names]
-
-
-def _likely_band_axis(image: StoredImage, path: Path) -> int | None:
-    """Choose by the axes' names, never by their lengths. None stands for a single plane."""
-    shape, names = tuple(image.data.shape), image.axis_names
-    others = [i for i, name in enumerate(names) if name not in ("Y", "X") and shape[i] > 1]
-    if not any(names):
-        chosen, reason = len(shape) - 1, "The file does not name its axes"
-    elif not others:
-        return None
-    elif len(others) == 1:
-        chosen, reason = others[0], "The file has one axis besides rows and columns"
-    else:
-        unplaced = [index for index in others if names[index] not in ("T", "Z")]
-        if not unplaced:
-            raise UnreadableFile(
-                f"{path} has axes {', '.join(map(str, names))} of shape {shape}, and none is "
-                "marked as channels. Say which holds the bands with band_axis, by name or number."
-            )
-        chosen, reason = unplaced[-1], "The file marks no axis as channels"
-    _note_choice(image, chosen, reason)
-    if len(shape) == 3 and names[chosen] is None and chosen != 1:
-        opposite = 2 - chosen
-        if shape[chosen] == shape[1] != shape[opposite]:
-            image.warnings.append(
-                f"The shape {shape} looks like a square image with its bands along axis "
-                f"{opposite}, but axis {chosen} was used. If so, set band_axis to {opposite}."
-            )
-    return chosen
-
-
-def _note_choice(image: StoredImage, chosen: int, reason: str) -> None:
-    name = image.axes[chosen].name
-    image.notes.append(
-        f"{reason}, so axis {chosen} ({f'{name}, ' if name else ''}length "
-        f"{image.data.shape[chosen]}) was taken as the bands; band_axis chooses another."
-    )
-
-
-def _common_scaling(image: StoredImage, path: Path) -> dict[str, float]:
-    """Return the gain and offset that survive a change of band axis."""
-    scaling = {name: image.bands[name] for name in ("gain", "offset") if name in image.bands}
-    if any(np.ptp(values) for values in scaling.values()):
-        raise UnreadableFile(
-            f"{path} scales each entry of axis {image.band_axis} differently, "
-            "so no other axis can be taken as the bands."
-        )
-    return {name: float(np.ravel(values)[0]) for name, values in scaling.items()}
-
-
-def _bands_last(image: StoredImage, chosen: int | None) -> tuple[Any, list[Axis]]:
-    """Move the bands last, and drop the named axes of length one other than rows and columns."""
-    data, axes = image.data, image.axes
-    if chosen is None:
-        data = data[..., np.newaxis]
-    else:
-        order = [index for index in range(len(axes)) if index != chosen]
-        data, axes = data.transpose([*order, chosen]), [axes[index] for index in order]
-    keep = [
-        side > 1 or axis.name in ("Y", "X", None)
-        for axis, side in zip(axes, data.shape, strict=False)
-    ]
-    if all(keep) or not any(keep):
-        return data, axes
-    data = data[tuple(slice(None) if kept else 0 for kept in keep)]
-    return data, [axis for axis, kept in zip(axes, keep, strict=True) if kept]
-
-
-def _pixel_grid(axes: list[Axis]) -> dict[str, Any]:
-    grid: dict[str, Any] = {}
-    if any(axis.name for axis in axes):
-        grid["axis_names"] = [axis.name or f"axis {index}" for index, axis in enumerate(axes)]
-    known = [axis.step is not None and 0 < abs(axis.step) < np.inf for axis in axes]
-    if any(known):
-        pairs = list(zip(axes, known, strict=True))
-        grid["pixel_size"] = [abs(axis.step or 1.0) if ok else 1.0 for axis, ok in pairs]
-        grid["pixel_units"] = [axis.unit if ok else None for axis, ok in pairs]
-    return grid
-
-
-def _per_image_axis(name: str, given: Any, ndim: int, path: Path) -> tuple[Any, ...]:
-    """Return one value for each image axis. A single size or unit is that of rows and columns."""
-    if name == "axis_names" or np.ndim(given) > 0:
-        values = list(given)
-    else:
-        values = ([1.0 if name == "pixel_size" else None] * ndim + [given, given])[-ndim:]
-    if len(values) != ndim:
-        raise ValueError(
-            f"{path} has {ndim} axes besides the bands, but {name} has {len(values)} values."
-        )
-    if name == "axis_names":
-        return tuple(axis_letter(value) for value in values)
-    if name == "pixel_units":
-        return tuple(standard_unit(value) for value in values)
-    if not all(0 < value < np.inf for value in values):
-        raise ValueError(f"pixel_size must be positive, got {given!r} for {path}.")
-    return tuple(float(value) for value in values)
-
-
-def as_stored(nodata: float | None, dtype: np.dtype) -> float | None:
-    """Round a no-data value as the file's type would: float32 holds no exact -3.4e38."""
-    if nodata is None:
-        return None
-    nodata = float(nodata)
-    if dtype.kind != "f" or not np.isfinite(nodata):
-        return nodata
-    largest = float(np.finfo(dtype).max)
-    # Headers print the type's extreme with too few digits, as in -3.40282e+38.
-    if abs(abs(nodata) / largest - 1) < 2e-6:
-        return float(np.copysign(largest, nodata))
-    return float(dtype.type(nodata)) if abs(nodata) < largest else nodata

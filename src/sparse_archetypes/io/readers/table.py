@@ -6,20 +6,26 @@ from pathlib import Path
 
 import numpy as np
 
-from ...limits import MAX_TABLE_BYTES
-from ...spectra import Spectra
-from ...units import known_unit, names_spectral_axis, unit_in_label
-from .errors import UnreadableFile
-from .labels import wavelengths_in
-from .missing import without_deleted
-from .table_cells import Row, is_missing, is_text, numbers_in, readings, split_rows
-from .text import read_lines
+from sparse_archetypes.io.readers.errors import UnreadableFile
+from sparse_archetypes.io.readers.labels import wavelengths_in
+from sparse_archetypes.io.readers.missing import without_deleted
+from sparse_archetypes.io.readers.table_cells import (
+    Row,
+    is_missing,
+    is_text,
+    numbers_in,
+    readings,
+    split_rows,
+)
+from sparse_archetypes.io.readers.text import read_lines
+from sparse_archetypes.limits import MAX_TABLE_BYTES
+from sparse_archetypes.spectra import Spectra
+from sparse_archetypes.units import SPECTRAL_UNITS, known_unit, names_spectral_axis, unit_in_label
 
 _COUNTER = re.compile(
     r"(band|frame|channel|index|slice)s?([ _]?(number|no\.?|index|name))?|unnamed: 0", re.I
 )
 _ENVI_COLUMN = re.compile(r"Column \d+: (.*?)(~~.*)?")
-_SPECTRAL_UNITS = ("nm", "µm", "1/cm", "eV", "keV")
 _NAME_HEADINGS = ("", "name", "names", "id", "label", "class", "material", "sample", "spectrum")
 
 
@@ -32,7 +38,7 @@ class _Table:
 
     def numbers(self, rows: list[Row], first_column: int = 0) -> np.ndarray:
         """Return rows of one length as an array. Empty cells after the last column are dropped."""
-        width = max(max(i for i, cell in enumerate(row.cells, 1) if cell) for row in rows)
+        width = max(i for row in rows for i, cell in enumerate(row.cells, 1) if cell)
         width = max(width, min(len(row.cells) for row in rows))
         for row in rows:
             if len(row.cells) < width:
@@ -42,7 +48,9 @@ class _Table:
                     f"{longest.line} has {len(longest.cells)}."
                 )
         even = [Row(row.line, row.cells[:width]) for row in rows]
-        return np.array(numbers_in(self.path, even, first_column, self.delimiter, self.notes))
+        values = np.array(numbers_in(self.path, even, first_column, self.delimiter, self.notes))
+        # Nothing that was measured is this large; such numbers mark missing values.
+        return np.where(np.abs(values) < 1e38, values, np.nan)
 
     def spectra(
         self,
@@ -90,9 +98,26 @@ def read_spectra(path: Path) -> Spectra:
     if start is None:
         return _labelled_rows(table, plain)
     body = plain[start:]
+    remarks = _blank_text_columns(table, body)
     values = table.numbers(body)
     headings = _headings(table, lines, body[0], values)
+    if headings:
+        headings = ["" if index in remarks else name for index, name in enumerate(headings)]
     return _columns(table, body, values, headings)
+
+
+def _blank_text_columns(table: _Table, body: list[Row]) -> list[int]:
+    """Empty the columns that hold remarks. One word among numbers is a slip, and stays."""
+    found = []
+    for index in range(1, min(len(row.cells) for row in body)):
+        cells = [row.cells[index] for row in body]
+        words = (cell for cell in cells if re.search(r"[^\W\d]{2}", cell) and is_text(cell))
+        if not any(map(readings, cells)) and sum(1 for _ in words) > 1:
+            table.notes.append(f"Column {index + 1} holds only text and was ignored.")
+            found.append(index)
+            for row in body:
+                row.cells[index] = ""
+    return found
 
 
 def _headings(table: _Table, lines: list[str], first: Row, values: np.ndarray) -> list[str] | None:
@@ -110,15 +135,19 @@ def _headings(table: _Table, lines: list[str], first: Row, values: np.ndarray) -
     filled = [cell for cell in row.cells if cell]
     previous = above[-2].cells if len(above) > 1 else []
     if len(previous) >= width and all(previous[1:width]) and not row.is_comment:
+        rest = row.cells[1:]
         has_text = all(map(is_text, previous[1:width]))
-        if width > 1 and has_text and not any(map(is_text, row.cells[1:])) and any(row.cells[1:]):
+        if has_text and any(map(readings, rest)) and not any(map(is_text, rest)):
             # Not a heading, but the first row of numbers, with a slip in its first cell.
             raise UnreadableFile(
                 f"{table.path}, line {row.line}, column 1: {row.cells[0][:40]!r} is not a number."
             )
         unit = known_unit(row.cells[0].strip("()[]"))
-        if unit and (names_spectral_axis(previous[0]) or len(set(row.cells[1:])) == 1 < width - 1):
+        if unit and (names_spectral_axis(previous[0]) or len(set(rest)) == 1 < width - 1):
             return [f"wavelength ({unit})", *previous[1:width]]
+        if _is_axis_heading(previous[0]) and not _is_axis_heading(row.cells[0]):
+            table.notes.append(f"Line {row.line}, below the headings, was ignored.")
+            return previous[:width]
 
     cells = row.cells
     if table.delimiter is None and len(cells) != width:
@@ -172,7 +201,7 @@ def _columns(
     counts = _COUNTER.fullmatch(headings[0]) or (
         _counts(first) and headings[0].lower() in ("", "x") and len(headings) > 1
     )
-    axis = next((i for i, name in enumerate(headings) if names_spectral_axis(name)), None)
+    axis = _named_axis(headings)
     if axis is None and not counts and _is_unnamed_axis(table, values, given):
         axis = 0
         table.notes.append("The first column was taken as the wavelengths.")
@@ -193,11 +222,21 @@ def _columns(
                         "wavelengths. All spectra of a file must share one column of them."
                     )
                 left_out.add(index)
-            elif re.fullmatch(r"fwhm([ _(\[].*)?", name, re.I):
+            elif re.fullmatch(r"fwhm[ _]?[(\[]?(nm|[uµ]m)?[)\]]?", name, re.I):
+                table.notes.append(f"The column {name!r} was taken as the band widths.")
                 fwhm = values[:, index]
                 left_out.add(index)
     kept = [index for index in range(len(headings)) if index not in left_out]
     return table.spectra(values.T[kept], [headings[i] for i in kept], wavelengths, unit, fwhm)
+
+
+def _named_axis(headings: list[str]) -> int | None:
+    """Find the column of wavelengths. After the first, "energy" or "wave" may name a spectrum."""
+    for index, name in enumerate(headings):
+        is_plain = index == 0 or unit_in_label(name) or name.lower().startswith("wavelength")
+        if is_plain and names_spectral_axis(name):
+            return index
+    return None
 
 
 def _is_unnamed_axis(table: _Table, values: np.ndarray, headings: list[str] | None) -> bool:
@@ -205,10 +244,10 @@ def _is_unnamed_axis(table: _Table, values: np.ndarray, headings: list[str] | No
     first, heading = values[:, 0], headings[0] if headings else ""
     if values.shape[1] < 2 or not np.isfinite(first).all():
         return False
-    if heading.lower() == "x" or (headings and not heading):
+    if re.search(r"^x$|wave ?(length|number)", heading, re.I) or (headings and not heading):
         return True
     if heading:
-        has_unit = unit_in_label(heading) in _SPECTRAL_UNITS and _is_ordered(first)
+        has_unit = unit_in_label(heading) in SPECTRAL_UNITS and _is_ordered(first)
         # "Alexa 488 nm" is a dye: the heading of an axis has no number in it.
         if has_unit and not re.search(r"\d\d", heading):
             return True
@@ -228,9 +267,11 @@ def _labelled_rows(table: _Table, rows: list[Row]) -> Spectra:
     """Read a table whose rows begin with text: the names of spectra, or of bands."""
     last = rows[-1].cells
     n_labels = next((i for i, cell in enumerate(last) if i and not is_text(cell)), len(last))
-    start = next(i for i, row in enumerate(rows) if any(map(readings, row.cells[n_labels:] or "0")))
-    while start + 1 < len(rows) and len(rows[start].cells) < len(last) - 1:
-        start += 1
+    with_numbers = [i for i, row in enumerate(rows) if any(map(readings, row.cells[n_labels:]))]
+    if not with_numbers or n_labels == len(last):
+        raise UnreadableFile(f"{table.path}, line {rows[-1].line}: expected a row of numbers.")
+    # Shorter rows above the table, such as "Integration time,100", are not part of it.
+    start = next((i for i in with_numbers if len(rows[i].cells) >= len(last) - 1), with_numbers[0])
     top = rows[start]
     if start and len(rows[start - 1].cells) >= len(last) and all(rows[start - 1].cells[1:2]):
         heading: Row | None = rows[start - 1]
@@ -239,8 +280,8 @@ def _labelled_rows(table: _Table, rows: list[Row]) -> Spectra:
     else:
         heading = None
     body = rows[start:]
-    if not body or n_labels == len(last):
-        raise UnreadableFile(f"{table.path}, line {rows[-1].line}: expected a row of numbers.")
+    if not body:
+        raise UnreadableFile(f"{table.path} holds headings, but no row of numbers.")
     values = table.numbers(body, n_labels)
     labels = [row.cells[0] for row in body]
     if heading is None:
@@ -251,6 +292,8 @@ def _labelled_rows(table: _Table, rows: list[Row]) -> Spectra:
         return table.spectra(values, labels)
 
     corner, cells = heading.cells[0], heading.cells[n_labels : n_labels + values.shape[1]]
+    if not values.size:
+        raise UnreadableFile(f"{table.path}, line {body[0].line}: expected a row of numbers.")
     if len(cells) != values.shape[1]:
         raise UnreadableFile(f"{table.path}: line {heading.line} has too few headings.")
     if not any(map(is_text, cells)):

@@ -7,14 +7,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from .errors import UnreadableFile
+from sparse_archetypes.io.readers.errors import UnreadableFile
 
 # In order of preference. None stands for runs of spaces.
 _DELIMITERS = ("\t", ";", ",", "|", None)
 _SAMPLE_LINES = 100
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
-_COMMENT = re.compile(r"\s*(#(?!N/A)|%|//)+")
+# A spreadsheet's error, such as #REF! or #N/A, starts no comment.
+_COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?]$)|%|//)+")
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+(?: [(\[][^)\]]{0,20}[)\]])?)')
+# The minus sign and the dash of typesetters, and the full-width forms of East Asian keyboards.
+_PLAIN_SIGNS = {0x2212: "-", 0x2013: "-"} | {0xFEE0 + code: chr(code) for code in range(33, 127)}
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[\xa0\u202f\u2009'\u2019 ](?=\d{3}(?!\d))")
 
 
@@ -23,6 +26,8 @@ def _number_pattern(point: str, thousands: str) -> re.Pattern[str]:
     return re.compile(rf"[+-]?(?:{whole}(?:[{point}]\d*)?|[{point}]\d+)(?:e[+-]?\d+)?", re.ASCII)
 
 
+# Most cells are such, and take a quicker way. 1.234 is not, since it could be a thousand.
+_PLAIN_DECIMAL = re.compile(r"(?!-?[1-9]\d{0,2}\.\d{3}(?!\d))-?\d+\.\d+([eE][+-]?\d+)?", re.ASCII)
 _PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
@@ -37,7 +42,9 @@ class Row:
 
 def readings(cell: str) -> dict[str, float]:
     """Return a cell's value under each decimal mark with which it is a number."""
-    text = _SPACED_THOUSANDS.sub("", cell.lower().replace("\u2212", "-"))
+    if _PLAIN_DECIMAL.fullmatch(cell):
+        return {".": float(cell)}
+    text = _SPACED_THOUSANDS.sub("", cell.translate(_PLAIN_SIGNS).lower())
     if text.lstrip("+-") in ("inf", "infinity"):
         return dict.fromkeys(_PATTERNS, math.nan)
     divisor = 100 if text.endswith("%") else 1
@@ -124,16 +131,16 @@ def numbers_in(
     for row in rows:
         values.append([])
         for column, cell in enumerate(row.cells[first_column:], first_column + 1):
-            found = {".": math.nan} if is_missing(cell) else readings(cell)
-            if not found:
+            found = readings(cell)
+            if not found and not is_missing(cell):
                 raise UnreadableFile(
                     f"{path}, line {row.line}, column {column}: {cell[:40]!r} is not a number."
                 )
-            if len(found) == 1 and not is_missing(cell):
+            if len(found) == 1:
                 marks.update(found)
             elif len(found) == 2 and ("," in cell or "." in cell):
                 doubtful.append((row.line, column, cell, values[-1], len(values[-1]), found))
-            values[-1].append(next(iter(found.values())))
+            values[-1].append(next(iter(found.values()), math.nan))
 
     for line, column, cell, numbers, index, found in doubtful:
         written = "," if "," in cell else "."

@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from .errors import UnreadableFile
+from sparse_archetypes.io.readers.errors import UnreadableFile
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -12,21 +12,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# From the stand-ins that Python gives to bytes that are not UTF-8.
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 
 
 def decode(raw: bytes) -> str:
-    """Decode by the byte-order mark if there is one, else as UTF-8, else as Windows-1252."""
+    """Decode by the byte-order mark if there is one, else as UTF-8 with stray Windows-1252."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding, errors="replace")
     even, odd = raw[0:8:2], raw[1:8:2]
     if len(raw) >= 8 and not (any(even) and any(odd)):
         return raw.decode("utf-16-le" if any(even) else "utf-16-be", errors="replace")
-    raw = raw.removeprefix(codecs.BOM_UTF8)
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+    return raw.decode("utf-8-sig", errors="surrogateescape").translate(_WINDOWS_1252)
 
 
 def read_lines(path: Path, limit: int, kind: str) -> list[str]:

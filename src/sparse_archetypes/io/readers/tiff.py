@@ -1,24 +1,19 @@
 """The TIFF family: GeoTIFF, OME-TIFF, ImageJ, Zeiss LSM and plain stacks."""
 
 import json
-import logging
 import math
 import struct
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tifffile
 
-from . import envi, tiff_microscopy
-from .attributes import describe_by_attributes
-from .envi_header import Header, header_beside, is_envi_header
-from .errors import UnreadableFile, blaming, listed
-from .stored import Request, StoredImage, named_axes
-from .tiff_pixels import open_pages, open_pixels
+from sparse_archetypes.io.readers import envi, tiff_microscopy
+from sparse_archetypes.io.readers.attributes import describe_by_attributes
+from sparse_archetypes.io.readers.envi_header import Header, header_beside, is_envi_header
+from sparse_archetypes.io.readers.errors import UnreadableFile, listed
+from sparse_archetypes.io.readers.stored import Request, StoredImage, named_axes
+from sparse_archetypes.io.readers.tiff_pixels import open_pages, open_pixels, open_tiff
 
 # GeoTIFF's pixel scale, tie points, transform and keys; GDAL's metadata and no-data; RPCs.
 _GDAL_TAGS = (33550, 33922, 34264, 34735, 42112, 42113, 50844)
@@ -27,13 +22,14 @@ _WORLD_FILES = (".tfw", ".TFW", ".tifw", ".tiffw", ".wld")
 
 def read_image(path: Path, request: Request) -> StoredImage:
     """Open one image of a TIFF file."""
-    with _opened(path) as file:
+    with open_tiff(path) as file:
         images = _images(path, file)
-        if request.series is None and _is_one_plane_a_series(images):
-            series, shape = images[0], (len(images), *images[0].shape)
-            data = open_pages(path, [each.keyframe for each in images], shape)
+        if request.series is None and _are_loose_planes(images):
+            series = images[0]
+            pages = sorted((page for each in images for page in each), key=lambda page: page.index)
+            data = open_pages(path, pages, (len(pages), *series.keyframe.shape))
             image = StoredImage(data, named_axes([None, "Y", "X"]))
-            image.notes.append(f"The file's {len(images)} separate planes were stacked.")
+            image.notes.append(f"The file's {len(pages)} separate planes were stacked.")
         else:
             notes: list[str] = []
             series = _chosen_series(path, images, request.series, notes)
@@ -47,30 +43,14 @@ def read_image(path: Path, request: Request) -> StoredImage:
 
 def is_stack(path: Path) -> bool:
     """Tell whether a TIFF holds more than one plane or an ordinary colour picture."""
-    with _opened(path) as file:
+    with open_tiff(path) as file:
         images = _images(path, file)
         series, page = images[0], images[0].keyframe
-        if series.size > page.size or _is_one_plane_a_series(images):
+        if series.size > page.size or _are_loose_planes(images):
             return True
         is_colour = page.samplesperpixel in (3, 4) and page.photometric in (2, 6)
         is_picture = is_colour and series.dtype.kind == "u" and not file.is_lsm
         return page.samplesperpixel > 1 and (not is_picture or file.is_geotiff)
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    """Open a TIFF with tifffile's log silenced: we report damage ourselves, as errors."""
-    thread = threading.get_ident()
-
-    def from_another_thread(record: logging.LogRecord) -> bool:
-        return record.thread != thread
-
-    tifffile.logger().addFilter(from_another_thread)
-    try:
-        with blaming(path, "TIFF"), tifffile.TiffFile(path) as file:
-            yield file
-    finally:
-        tifffile.logger().removeFilter(from_another_thread)
 
 
 def _images(path: Path, file: Any) -> list[Any]:
@@ -81,12 +61,13 @@ def _images(path: Path, file: Any) -> list[Any]:
     return [s for s in found if not (s.keyframe.is_reduced or s.keyframe.is_mask)] or found
 
 
-def _is_one_plane_a_series(images: list[Any]) -> bool:
+def _are_loose_planes(images: list[Any]) -> bool:
+    """Find planes that were appended one by one, or that differ only in their compression."""
     first = images[0]
-    alike = all(
-        (each.axes, each.shape, each.dtype) == ("YX", first.shape, first.dtype) for each in images
-    )
-    return len(images) > 1 and alike and first.kind != "ome"
+    are_planes = all(each.axes == "YX" or each.kind == "generic" for each in images)
+    kinds = {(each.keyframe.axes, each.keyframe.shape, each.dtype) for each in images}
+    alike = kinds == {("YX", first.keyframe.shape, first.dtype)}
+    return len(images) > 1 and are_planes and alike and first.kind != "ome"
 
 
 def _chosen_series(path: Path, images: list[Any], index: int | None, notes: list[str]) -> Any:
@@ -152,7 +133,7 @@ def _describe(image: StoredImage, path: Path, file: Any, series: Any) -> None:
 
     sidecars = [path.with_name(f"{path.name}.aux.xml"), *map(path.with_suffix, _WORLD_FILES)]
     if any(code in page.tags for code in _GDAL_TAGS) or any(map(Path.is_file, sidecars)):
-        from .gdal import describe_geotiff
+        from sparse_archetypes.io.readers.gdal import describe_geotiff
 
         describe_geotiff(image, path)
     _describe_by_envi_header(image, path)

@@ -7,11 +7,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ...units import standard_unit
-from .errors import UnreadableFile, listed
-from .labels import describe_by_labels
-from .stored import StoredImage
-from .tiff_pixels import open_pages
+from sparse_archetypes.io.readers.errors import UnreadableFile, listed
+from sparse_archetypes.io.readers.labels import describe_by_labels
+from sparse_archetypes.io.readers.stored import StoredImage
+from sparse_archetypes.io.readers.tiff_pixels import open_pages
+from sparse_archetypes.units import standard_unit
 
 _MICROMETRES_IN_RESOLUTION_UNIT = {3: 1e4, 4: 1e3, 5: 1.0}
 _LSM_BITS = {1: 8, 2: 12}
@@ -119,8 +119,9 @@ def _describe_lambda_axis(image: StoredImage, root: ElementTree.Element) -> None
         if not values.size:
             steps = np.arange(image.data.shape[image.band_axis])
             values = float(modulo.get("Start", 0)) + float(modulo.get("Step", 1)) * steps
-        image.describe_bands("wavelengths", values, "Modulo")
-        image.bands["wavelength_unit"] = modulo.get("Unit")
+        if values.min() > 0:  # Otherwise they only count the planes.
+            image.describe_bands("wavelengths", values, "Modulo")
+            image.bands["wavelength_unit"] = modulo.get("Unit")
 
 
 def describe_lsm(image: StoredImage, path: Path, metadata: dict[str, Any], series: Any) -> None:

@@ -1,6 +1,10 @@
 """The pixels of TIFF pages, as a memory map or block by block."""
 
+import logging
 import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -9,8 +13,27 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .errors import UnreadableFile
-from .lazy import BlockSource, window_shape
+from sparse_archetypes.io.readers.errors import DEFLATE_RATIO, UnreadableFile, blaming
+from sparse_archetypes.io.readers.lazy import BlockSource, window_shape
+
+# By compression code (none, LZW, deflate twice, PackBits): how far it can shrink data at most.
+_BEST_RATIOS = {1: 1, 5: 4096, 8: DEFLATE_RATIO, 32946: DEFLATE_RATIO, 32773: 64}
+
+
+@contextmanager
+def open_tiff(path: Path | str) -> Iterator[Any]:
+    """Open a TIFF with tifffile's log silenced: we report damage ourselves, as errors."""
+    thread = threading.get_ident()
+
+    def from_another_thread(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    tifffile.logger().addFilter(from_another_thread)
+    try:
+        with blaming(path, "TIFF"), tifffile.TiffFile(path) as file:
+            yield file
+    finally:
+        tifffile.logger().removeFilter(from_another_thread)
 
 
 def open_pixels(path: Path, series: Any) -> Any:
@@ -49,6 +72,7 @@ def open_pages(path: Path, pages: list[Any], shape: tuple[int, ...]) -> Any:
         np.array(places).reshape(*grid, 2),
         first.axes,
         first.parent.is_lsm,
+        len({page.keyframe.hash for page in pages}) == 1,
     )
     segment = dict(zip("ZYX", _segment_shape(first), strict=True)) | {"S": first.shaped[-1]}
     chunks = (*[1] * len(grid), *(segment[letter] for letter in first.axes))
@@ -71,8 +95,9 @@ def _check_segments(page: Any) -> None:
     key = page.keyframe
     counts = page.databytecounts
     needed = math.prod(key.chunked)
+    ratio = _BEST_RATIOS.get(key.compression, math.inf)
     # Empty strips are what a sparse GeoTIFF has in place of no-data.
-    short = key.compression == 1 and all(counts) and 8 * sum(counts) < key.size * key.bitspersample
+    short = all(counts) and 8 * ratio * sum(counts) < key.size * key.bitspersample
     if min(len(page.dataoffsets), len(counts)) < needed or (short and not key.is_subsampled):
         raise UnreadableFile(
             f"{page.parent.filehandle.path} is damaged: a page holds less data than its shape "
@@ -104,6 +129,7 @@ class _Pages(BlockSource):
     places: np.ndarray
     page_axes: str
     is_lsm: bool
+    encoded_alike: bool
 
     def read(self, window: tuple[slice, ...]) -> np.ndarray:
         split = self.places.ndim - 1
@@ -111,16 +137,20 @@ class _Pages(BlockSource):
         within = dict(zip(self.page_axes, window[split:], strict=True))
         block = np.empty((len(places), *window_shape(window[split:])), self.dtype)
         for number in np.unique(places[:, 0]):
-            with tifffile.TiffFile(self.files[number]) as file:
+            with open_tiff(self.files[number]) as file:
+                page = None
                 for index in np.flatnonzero(places[:, 0] == number):
-                    page = self._page(file, int(places[index, 1]))
+                    page = self._page(file, int(places[index, 1]), page)
                     block[index] = _read_window(page, within).reshape(block.shape[1:])
         return block.reshape(window_shape(window))
 
-    def _page(self, file: Any, place: int) -> Any:
+    def _page(self, file: Any, place: int, previous: Any) -> Any:
         if self.is_lsm:
             # An LSM page's own offsets are wrong; tifffile mends them while opening the file.
             return file.pages[place]
+        if previous is not None and self.encoded_alike:
+            # A frame parses only its offsets, which is many times quicker.
+            return tifffile.TiffFrame(file, index=0, offset=place, keyframe=previous.keyframe)
         file.filehandle.seek(place)
         return tifffile.TiffPage(file, index=0)
 

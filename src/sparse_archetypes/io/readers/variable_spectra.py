@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ...spectra import Spectra
-from ...units import names_spectral_axis
-from .attributes import as_text
-from .errors import UnreadableFile, check_unpacked_size, listed
-from .missing import without_deleted
-from .stored import StoredImage, named_axes
-from .variables import Container, Variable
+from sparse_archetypes.io.readers.attributes import as_text
+from sparse_archetypes.io.readers.errors import UnreadableFile, check_unpacked_size, listed
+from sparse_archetypes.io.readers.missing import without_deleted
+from sparse_archetypes.io.readers.stored import StoredImage, named_axes
+from sparse_archetypes.io.readers.variables import Container, Variable
+from sparse_archetypes.spectra import Spectra
+from sparse_archetypes.units import names_spectral_axis
 
 _SPECTRA = ("spectra", "endmembers", "library", "signatures", "m", "e", "gt")
 _NAMES = ("names", "spectra_names", "labels", "cood")

@@ -9,11 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ...units import names_spectral_axis, unit_in_label
-from .attributes import add_wavelengths, as_numbers, as_text, describe_by_attributes, stated_unit
-from .envi_georeference import add_georeference
-from .errors import UnreadableFile, listed
-from .stored import Axis, Request, StoredImage, axis_letter, named_axes, requested_axis
+from sparse_archetypes.io.readers.attributes import (
+    add_wavelengths,
+    as_numbers,
+    as_text,
+    describe_by_attributes,
+    stated_unit,
+)
+from sparse_archetypes.io.readers.bands_last import requested_axis
+from sparse_archetypes.io.readers.envi_georeference import add_georeference
+from sparse_archetypes.io.readers.errors import UnreadableFile, listed
+from sparse_archetypes.io.readers.stored import Axis, Request, StoredImage, axis_letter, named_axes
+from sparse_archetypes.units import names_spectral_axis, unit_in_label
 
 # What benchmarks store beside a cube, with as many axes as it has.
 _ANNOTATION = re.compile(

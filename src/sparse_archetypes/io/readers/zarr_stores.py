@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import zarr
 
-from .errors import UnreadableFile, blaming, check_unpacked_size
-from .labels import describe_by_labels
-from .lazy import BlockSource
-from .stored import StoredImage
-from .variables import Container, Variable
+from sparse_archetypes.io.readers.errors import UnreadableFile, blaming, check_unpacked_size
+from sparse_archetypes.io.readers.labels import describe_by_labels
+from sparse_archetypes.io.readers.lazy import BlockSource
+from sparse_archetypes.io.readers.stored import StoredImage
+from sparse_archetypes.io.readers.variables import Container, Variable
 
 
 @dataclass(eq=False)
