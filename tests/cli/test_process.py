@@ -58,3 +58,20 @@ def test_a_terminal_shows_a_bar_and_a_signal_stops_the_fit_cleanly(run, number):
     assert b"noise.npy (1/2)" in shown
     assert b"Traceback" not in shown
     assert not Path("out").exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_a_signal_in_the_middle_of_saving_leaves_the_earlier_result(run):
+    run("unmix scene.npy -k 3 -o out")
+    before = {path: path.read_bytes() for path in Path("out").iterdir()}
+    script = (
+        "import signal\n"
+        "from sparse_archetypes import cli\n"
+        "from sparse_archetypes.report import page\n"
+        "page.report_page = lambda *_: signal.raise_signal(signal.SIGTERM)\n"
+        "cli.main('unmix scene.npy -k 2 -o out --overwrite'.split())"
+    )
+    process = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert process.returncode == -signal.SIGTERM
+    assert process.stderr == "Interrupted. Nothing was left half-written.\n"
+    assert {path: path.read_bytes() for path in Path("out").iterdir()} == before

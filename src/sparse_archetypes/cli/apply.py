@@ -8,8 +8,9 @@ import click
 import sparse_archetypes as sa
 from sparse_archetypes.cli import options
 from sparse_archetypes.cli.batch import Batch
-from sparse_archetypes.cli.command import Command, stoppable
+from sparse_archetypes.cli.command import Command
 from sparse_archetypes.cli.inputs import check_settings
+from sparse_archetypes.cli.stopping import stoppable
 
 _EXAMPLES = """\b
 Example:

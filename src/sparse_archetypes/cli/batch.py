@@ -11,8 +11,9 @@ from typing import Any
 import click
 
 from sparse_archetypes.cli import terminal
-from sparse_archetypes.cli.command import USER_ERRORS, explain, stop_if_asked
+from sparse_archetypes.cli.command import USER_ERRORS, explain
 from sparse_archetypes.cli.inputs import open_cube, reading_options
+from sparse_archetypes.cli.stopping import writing
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.io.envi_export import check_envi
 from sparse_archetypes.io.result_folder import REPORT, check_target
@@ -83,7 +84,6 @@ class Batch:
         except click.UsageError:
             raise
         except Exception as error:  # noqa: BLE001
-            stop_if_asked()
             if not isinstance(error, USER_ERRORS):
                 traceback.print_exc()  # a fault of ours, and what a bug report needs
             message = explain(error)
@@ -116,7 +116,7 @@ class Batch:
         folder = self._folders[file]
         # The library saw only the cube that these options made.
         result.settings |= plain(reading_options(options))
-        with self.bar(file) as progress:
+        with writing(), self.bar(file) as progress:
             result.save(folder, progress=progress, **self._saving)
         self._outcomes[file] = terminal.result_json(result, folder)
         is_talking = not (self.quiet or self.as_json)

@@ -1,19 +1,12 @@
-"""What all commands share: help grouped by topic, one-line errors, and stopping cleanly."""
+"""What all commands share: help grouped by topic, and errors as one message."""
 
-import contextlib
 import re
-import signal
-import sys
-import threading
-from collections.abc import Iterator
 from typing import Any
 
 import click
 
 # What the library raises for bad input, a missing extra or too small a machine.
 USER_ERRORS = (ValueError, OSError, ImportError, MemoryError)
-
-_signals_heard: list[int] = []
 
 
 class TopicOption(click.Option):
@@ -87,36 +80,3 @@ def flag_of(name: str) -> str:
     """Return the running command's flag for the library's option `name`."""
     parameter = next(p for p in click.get_current_context().command.params if p.name == name)
     return next(flag for flag in parameter.opts if flag.startswith("--"))
-
-
-def stop_if_asked() -> None:
-    """Raise KeyboardInterrupt again if a library swallowed the first one."""
-    if _signals_heard:
-        raise KeyboardInterrupt
-
-
-@contextlib.contextmanager
-def stoppable() -> Iterator[None]:
-    """Let Ctrl-C or a request to terminate unwind the work, and then end the process."""
-
-    def hear(number: int, _frame: object) -> None:
-        _signals_heard.append(number)
-        sys.unraisablehook = lambda _: None  # in a compiler's callback it would print a traceback
-        raise KeyboardInterrupt
-
-    earlier = {
-        number: signal.signal(number, hear)
-        for number in (signal.SIGINT, signal.SIGTERM)
-        if threading.current_thread() is threading.main_thread()
-        and signal.getsignal(number) is not signal.SIG_IGN
-    }
-    try:
-        yield
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)
-        if _signals_heard:
-            click.echo("Interrupted. Nothing was left half-written.", err=True)
-            # Dying of the signal waits for no thread, and also stops a shell's loop over files.
-            signal.signal(_signals_heard[0], signal.SIG_DFL)
-            signal.raise_signal(_signals_heard[0])

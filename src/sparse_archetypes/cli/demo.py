@@ -11,7 +11,8 @@ import click
 
 import sparse_archetypes as sa
 from sparse_archetypes.cli import options, terminal
-from sparse_archetypes.cli.command import Command, stoppable
+from sparse_archetypes.cli.command import Command
+from sparse_archetypes.cli.stopping import stoppable, writing
 from sparse_archetypes.io.result_folder import PICTURE, REPORT, TABLE, check_target
 
 _DEFAULT_FOLDER = "sparse-archetypes-demo"
@@ -58,10 +59,10 @@ def demo(output: Path | None = None, overwrite: bool = False) -> None:
         folders = (Path(_DEFAULT_FOLDER + name) for name in names)
         output = next(folder for folder in folders if overwrite or not os.path.lexists(folder))
     check_target(output, overwrite=overwrite, picture=True)
-    with stoppable():
-        with terminal.progress_bar("Indian Pines") as progress:
-            cube = sa.datasets.indian_pines()
-            result = sa.unmix(cube, sa.datasets.DEMO_ARCHETYPES, progress=progress)
+    with stoppable(), terminal.progress_bar("Indian Pines") as progress:
+        cube = sa.datasets.indian_pines()
+        result = sa.unmix(cube, sa.datasets.DEMO_ARCHETYPES, progress=progress)
+    with writing():
         folder = result.save(output, overwrite=overwrite, picture=True)
     terminal.show_result(result)
     terminal.show_warnings(result.warnings)

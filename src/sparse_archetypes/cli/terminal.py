@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from sparse_archetypes.cli.command import stop_if_asked, with_flags
+from sparse_archetypes.cli.command import with_flags
 from sparse_archetypes.io.plain_text import one_line
 from sparse_archetypes.io.result_record import plain
 from sparse_archetypes.progress import Progress, ProgressCallback
@@ -18,10 +18,10 @@ from sparse_archetypes.result import Unmixing
 
 
 @contextlib.contextmanager
-def progress_bar(label: str, *, quiet: bool = False) -> Iterator[ProgressCallback]:
-    """Yield a progress callback. It draws a bar if standard error is a terminal."""
+def progress_bar(label: str, *, quiet: bool = False) -> Iterator[ProgressCallback | None]:
+    """Yield a progress callback that draws a bar, or None if standard error is no terminal."""
     if quiet or not sys.stderr.isatty():
-        yield lambda _: stop_if_asked()
+        yield None
         return
 
     from rich import progress
@@ -39,7 +39,6 @@ def progress_bar(label: str, *, quiet: bool = False) -> Iterator[ProgressCallbac
         task = bar.add_task(one_line(label), total=1, stage="Starting")
 
         def show(report: Progress) -> None:
-            stop_if_asked()
             # Short of 1, at which the clock would stop for good.
             bar.update(task, completed=min(report.fraction, 0.999), stage=report.stage)
 

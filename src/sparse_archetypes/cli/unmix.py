@@ -9,8 +9,9 @@ import click
 import sparse_archetypes as sa
 from sparse_archetypes.cli import options, values
 from sparse_archetypes.cli.batch import Batch
-from sparse_archetypes.cli.command import Command, flag_of, stoppable
+from sparse_archetypes.cli.command import Command, flag_of
 from sparse_archetypes.cli.inputs import check_settings, reading_options
+from sparse_archetypes.cli.stopping import stoppable
 
 _EXAMPLES = """\b
 Examples:
