@@ -1,7 +1,7 @@
 """How a running fit reports to its caller, and how the caller stops it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -51,6 +51,18 @@ class Reporter:
         return Reporter(
             self.callback, stage or self.stage, self._overall(start), self._overall(stop)
         )
+
+    def converting(self, convert: Callable[[np.ndarray], np.ndarray | None]) -> "Reporter":
+        """Return a reporter that passes on what `convert` makes of the spectra it is given."""
+        callback = self.callback
+        if callback is None:
+            return self
+
+        def forward(update: Progress) -> None:
+            spectra = None if update.spectra is None else convert(update.spectra)
+            callback(replace(update, spectra=spectra))
+
+        return replace(self, callback=forward)
 
     def _overall(self, done: float) -> float:
         return self.start + min(done, 1.0) * (self.stop - self.start)

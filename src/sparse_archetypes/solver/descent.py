@@ -212,7 +212,10 @@ class Descent:
             return hull.nearest(target)
         if lam < 0.2 * stiffness.mean():
             return state.hull_points
-        support = (free > 0) | (self.problem.budget >= free.size)
+        is_dense = self.problem.budget >= free.size
+        if is_dense and target.min() >= 0 and (slid := hull.nearest(target)).min() >= 0:
+            return slid
+        support = (free > 0) | is_dense
         slid = hull.nearest(target * support)
 
         def cost(points: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ from sparse_archetypes.solver.mip import (
 from sparse_archetypes.solver.path import Validation, validate
 from sparse_archetypes.solver.proximal import proximal_descent
 from sparse_archetypes.solver.race import run_final, run_heat
+from sparse_archetypes.solver.reduction import Reduction
 from sparse_archetypes.solver.relocation import relocate
 from sparse_archetypes.solver.rows import Rows
 from sparse_archetypes.solver.sampling import importance_sample
@@ -171,7 +172,12 @@ class _Fitter:
             return Descent(sample, self._problem(lam, 0), self.fixed).run(settings.tol, 1)
         problem = self._problem(lam, self.budget if is_settled else None)
         racing = report.part(0, 0.5, "Racing starts")
-        descent = self._race(problem, self._starts(), racing, is_last=is_settled)
+        starts = self._starts()
+        is_wide = len(sample.centre) > 2 * len(self.subspace.axes)
+        if len(starts) > 1 and is_wide and problem.budget == self.size:
+            starts = self._winner_in_few_dimensions(problem, starts, racing.part(0, 0.8))
+            racing = racing.part(0.8, 1)
+        descent = self._race(problem, starts, racing, is_last=is_settled)
         if settings.local_search:
             moving = report.part(0.5, 0.65, "Local search")
             descent, self.n_relocations = relocate(descent, sample, self.rng, moving)
@@ -207,8 +213,22 @@ class _Fitter:
             seeds = min(runners.values(), key=lambda runner: runner.best.value).best.archetypes
             start = self._mip_start(self.sample, seeds, problem, report.part(0.6, 0.7))
             runners |= run_heat(self.sample, problem, {"mip": start}, report.part(0.7, 0.8))
-        self.start, winner = run_final(runners, self.sample.workers, report.part(0.8, 1))
+        # Few rows are mostly noise, which a start can fit by giving up a true corner. So there
+        # the extreme rows keep the lead unless they are clearly beaten.
+        favourite = "projections" if self.rows.few else None
+        self.start, winner = run_final(runners, self.sample.workers, report.part(0.8, 1), favourite)
         return winner
+
+    def _winner_in_few_dimensions(
+        self, problem: Problem, starts: dict[str, np.ndarray], report: Reporter
+    ) -> dict[str, np.ndarray]:
+        reduction = Reduction(self.sample, self.subspace, self.given)
+        reduced = {name: reduction.reduce(start) for name, start in starts.items()}
+        report = report.converting(reduction.lift)
+        runners = run_heat(reduction.rows, problem, reduced, report.part(0, 0.7))
+        name, winner = run_final(runners, self.sample.workers, report.part(0.7, 1))
+        free = reduction.lift(winner.best.archetypes)[len(self.fixed) :]
+        return {name: np.concatenate([self.fixed, free])}
 
     def _starts(self) -> dict[str, np.ndarray]:
         if self.init == "auto" and len(self.given) < self.k:

@@ -16,13 +16,12 @@ class WholeHull:
 
     def __init__(self, rows: Rows, count: int) -> None:
         self._rows = rows
-        self._gram = rows.gram
         self._weights = np.zeros((count, len(rows)))
 
     def nearest(self, targets: np.ndarray) -> np.ndarray:
         """Return the hull's nearest point to each target."""
         centre, centred = self._rows.centre, self._rows.centred
-        solve_rows(self._gram, (targets - centre) @ centred.T, self._weights, True)
+        solve_rows(self._rows.gram, (targets - centre) @ centred.T, self._weights, True)
         return self._weights @ centred + centre
 
     def admit(self, candidates: np.ndarray) -> None:
@@ -58,11 +57,17 @@ class WorkingSetHull:
         if not self._shift:
             self._shift = float(np.square(candidates, dtype=float).sum(axis=2).mean()) or 1.0
         if self._sizes.max() + CANDIDATES > self._weights.shape[1]:
-            more = (0, max(self._weights.shape[1] // 2, 4 * CANDIDATES))
-            self._members = np.pad(self._members, ((0, 0), more, (0, 0)))
-            self._grams = np.pad(self._grams, ((0, 0), more, more))
-            self._weights = np.pad(self._weights, ((0, 0), more))
+            self._grow()
         _admit(self._members, self._grams, self._weights, self._sizes, candidates, self._shift)
+
+    def _grow(self) -> None:
+        count, old, n = self._members.shape
+        new = max(3 * old // 2, 6 * CANDIDATES)
+        members, weights = np.zeros((count, new, n), np.float32), np.zeros((count, new))
+        grams = np.zeros((count, new, new))
+        members[:, :old], weights[:, :old] = self._members, self._weights
+        grams[:, :old, :old] = self._grams
+        self._members, self._weights, self._grams = members, weights, grams
 
 
 Hull = WholeHull | WorkingSetHull

@@ -15,6 +15,7 @@ _HELD_OUT = 0.2
 # As multiples of the natural lambda. Data with no pure row needs the far end.
 _GRID = np.logspace(0, -7, 15)
 _RISES_BEFORE_STOPPING = 3
+_LEVEL = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +89,17 @@ def validate(
         losses.append(float(rows.weights[held_out] @ errors))
         if np.argmin(losses) == len(losses) - 1:
             chosen = descent
-        elif len(losses) - np.argmin(losses) > _RISES_BEFORE_STOPPING:
+        if _has_bottomed_out(losses):
             break
     growth = rows.total_weight / training.total_weight
     problem = replace(chosen.problem, lam=chosen.problem.lam * growth)
     curve = Validation(lams[: len(losses)] * growth, np.array(losses))
     return chosen.continued(rows, problem).run(tol, 1), curve
+
+
+def _has_bottomed_out(losses: list[float]) -> bool:
+    if len(losses) - np.argmin(losses) > _RISES_BEFORE_STOPPING:
+        return True
+    # The curve is level at its start too, where the archetypes are still inside the hull.
+    has_fallen = losses[-1] < 0.9 * losses[0]
+    return has_fallen and abs(losses[-2] - losses[-1]) < _LEVEL * losses[-1]

@@ -10,6 +10,7 @@ from sparse_archetypes.solver.descent import Descent, Problem
 from sparse_archetypes.solver.rows import Rows
 from sparse_archetypes.solver.workers import Workers
 
+CLEAR_GAIN = 0.005  # a smaller one may come from the sample, or from fitting noise
 _SWEEPS_BETWEEN_REPORTS = 5
 _HEAT_TOL, _HEAT_SWEEPS = 1e-3, 25
 _FINAL_TOL, _FINAL_SWEEPS = 2e-4, 60
@@ -27,14 +28,21 @@ def run_heat(
 
 
 def run_final(
-    runners: dict[str, Descent], workers: Workers, report: Reporter
+    runners: dict[str, Descent], workers: Workers, report: Reporter, favourite: str | None = None
 ) -> tuple[str, Descent]:
-    """Take the two best runners of a heat further, and return the winner with its name."""
-    leader, *others = sorted(runners, key=lambda name: runners[name].best.value)
+    """Take the two best runners of a heat further, and return the winner with its name.
+
+    The `favourite` wins unless another is clearly better.
+    """
+
+    def standing(name: str) -> float:
+        return runners[name].best.value * (1 - CLEAR_GAIN * (name == favourite))
+
+    leader, *others = sorted(runners, key=standing)
     rivals = [name for name in others if not _agree(runners[leader], runners[name])]
     finalists = [leader, *rivals[:1]]
     _run_together([runners[name] for name in finalists], workers, _FINAL_TOL, _FINAL_SWEEPS, report)
-    winner = min(finalists, key=lambda name: runners[name].best.value)
+    winner = min(finalists, key=standing)
     return winner, runners[winner]
 
 

@@ -4,13 +4,12 @@ import numpy as np
 
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.descent import Descent
-from sparse_archetypes.solver.race import run_final, run_heat
+from sparse_archetypes.solver.race import CLEAR_GAIN, run_final, run_heat
 from sparse_archetypes.solver.rows import Rows
 from sparse_archetypes.solver.simplex import simplex_weights, squared_distances
 
 _MOVES = 3
 _CANDIDATES = 24
-_CLEAR_GAIN = 0.005  # the rows may be a sample, on which a smaller gain proves nothing
 
 
 def relocate(
@@ -30,7 +29,7 @@ def relocate(
             starts[str(index)][index] = destination
         part = report.part(move / _MOVES, (move + 1) / _MOVES)
         runners = run_heat(rows, descent.problem, starts, part.part(0, 0.5))
-        if min(runner.best.value for runner in runners.values()) > (1 - _CLEAR_GAIN) * best.value:
+        if min(runner.best.value for runner in runners.values()) > (1 - CLEAR_GAIN) * best.value:
             return descent, move
         _, descent = run_final(runners, rows.workers, part.part(0.5, 1))
     return descent, _MOVES
@@ -49,10 +48,11 @@ def _most_redundant(descent: Descent) -> list[int]:
 
 def _worst_fitted(rows: Rows, archetypes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Return a badly fitted row whose error many rows share, so that it is not mere noise."""
-    vertices = archetypes - rows.centre
-    mixed = simplex_weights(rows.centred, vertices) @ vertices
+    vertices, dtype = archetypes - rows.centre, rows.centred.dtype
+    mixed = simplex_weights(rows.centred, vertices).astype(dtype) @ vertices.astype(dtype)
     errors = rows.centred - mixed
-    sizes = np.einsum("ij,ij->i", errors, errors) + 1e-300
+    errors /= np.abs(errors).max() or 1.0
+    sizes = np.einsum("ij,ij->i", errors, errors) + np.float64(1e-30)
     chances = rows.weights * sizes
     drawn = rng.choice(len(rows), _CANDIDATES, p=chances / chances.sum())
     candidates = np.union1d(np.argsort(-sizes)[:_CANDIDATES], drawn)

@@ -1,7 +1,6 @@
 """The data as the solver sees it: weighted rows that can be swept."""
 
 import copy
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -54,6 +53,7 @@ class Rows:
         self._blocks = list(map(slice, edges[:-1], edges[1:]))
         self._energies = list(workers.map(self._centre_block, self._blocks))
         self.energy = sum(self._energies)
+        self.gram = simplex_gram(self.centred) if self.few else np.empty((0, 0))
         self.coordinates = np.zeros((m, 0))
 
     def __len__(self) -> int:
@@ -68,11 +68,6 @@ class Rows:
             norms = np.einsum("ij,ij->i", centred, centred, dtype=float)
         self.squared_norms[block] = norms
         return float(self.weights[block] @ self.squared_norms[block])
-
-    @cached_property
-    def gram(self) -> np.ndarray:
-        """The m x m matrix of the hull projection. Only for few rows."""
-        return simplex_gram(self.centred)
 
     def weighted(self) -> np.ndarray:
         """Return the centred rows times the roots of their weights, with an energy of 1."""

@@ -78,7 +78,8 @@ def _score_entries(
     slope = np.maximum(pull - curvature @ archetypes, 0) * ~support
     rough_cost = np.where(support, diagonal * archetypes**2, np.inf).min(axis=0)
     rough_gain = (slope**2 / diagonal).max(axis=0)
-    columns = np.flatnonzero(largest(-rough_cost, _SHORTLIST) | largest(rough_gain, _SHORTLIST))
+    count = max(_SHORTLIST, len(rough_cost) // 12)
+    columns = np.flatnonzero(largest(-rough_cost, count) | largest(rough_gain, count))
 
     on = support[:, columns].T
     pairs = on[:, :, None] & on[:, None, :]
@@ -90,7 +91,7 @@ def _score_entries(
 
 
 def _swap_one(descent: Descent) -> State:
-    """The paper's move: the smallest entry out, the steepest in, then W, W~ and its value in turn."""
+    """The paper's move: smallest entry out, steepest in, then W, W~ and its value in turn."""
     state, problem = descent.best, descent.problem
     archetypes = state.archetypes.copy()
     free = archetypes[problem.n_fixed :]
