@@ -91,7 +91,7 @@ def unmix(
     start_spectra : the same kinds, optional
         Guesses that the fit starts from and may move.
     library : Spectra or path, optional
-        Name each archetype after its nearest entry. See `match_library`.
+        Name each archetype after its nearest entry, if that is within 15 degrees. See `match_library`.
     label_by : {"nearest", "abundance"}
         Label a pixel by its nearest archetype, or by its largest abundance.
     min_purity : float

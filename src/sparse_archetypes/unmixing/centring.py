@@ -9,7 +9,9 @@ import numpy as np
 
 from sparse_archetypes.solver.active_set import solve_rows
 from sparse_archetypes.unmixing.fit_pixels import FitPixels
+from sparse_archetypes.unmixing.geometry import unit_length
 
+_STEPS = 3
 _PRIOR_PIXELS = 2  # the fitted archetype counts as this many of its best pixels
 
 
@@ -20,7 +22,7 @@ def centre_on_pure_pixels(
 
     Distances are measured along the principal `axes`, so that noise in the others has no say.
     """
-    units = archetypes / (np.linalg.norm(archetypes, axis=1, keepdims=True) + 1e-300)
+    units = unit_length(archetypes)
     basis = np.linalg.qr(np.concatenate([units, axes]).T)[0]
     corners = units @ basis
     points = (pixels.values @ basis.astype(np.float32)) / pixels.lengths[:, None]
@@ -34,13 +36,17 @@ def centre_on_pure_pixels(
     if variance < 1e-8:
         return units
 
-    distances = np.einsum("ij,ij->i", points, points)[:, None] - 2 * products[:, n_fixed:]
-    closeness = np.exp((distances.min(axis=0) - distances) / (2 * variance))
-    votes = closeness * (weights * brightness)[:, None]  # noise falls with the square of brightness
-    prior = _PRIOR_PIXELS * votes.max(axis=0)[:, None] * units[n_fixed:]
-    # Far pixels' votes would be subnormal in float32, which is slow.
-    factors = np.where(closeness > 1e-6, votes / brightness[:, None], 0).astype(np.float32)
-    centred = np.maximum(factors.T @ pixels.values / pixels.lengths.mean() + prior, 0)
-    centred *= units[n_fixed:] > 0
-    units[n_fixed:] = centred / (np.linalg.norm(centred, axis=1, keepdims=True) + 1e-300)
+    # A few steps of mean shift, among the pixels' coordinates; only the last needs all the bands.
+    squared_norms = np.einsum("ij,ij->i", points, points)
+    precision = weights * brightness  # noise falls with the square of brightness
+    centres = corners[n_fixed:]
+    for _ in range(_STEPS):
+        distances = squared_norms - 2 * centres @ points.T
+        exponents = (distances.min(axis=1, keepdims=True) - distances) / variance
+        votes = np.exp(exponents, where=exponents > -14, out=np.zeros_like(exponents)) * precision
+        prior = _PRIOR_PIXELS * votes.max(axis=1, keepdims=True)
+        centres = unit_length(votes @ points + prior * corners[n_fixed:])
+    means = (votes / brightness).astype(np.float32) @ pixels.values / pixels.lengths.mean()
+    free = units[n_fixed:]
+    units[n_fixed:] = unit_length(np.maximum(means + prior * free, 0) * (free > 0))
     return units

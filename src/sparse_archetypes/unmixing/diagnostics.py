@@ -5,6 +5,7 @@ import numpy as np
 from sparse_archetypes.metrics import spectral_angles
 from sparse_archetypes.result import Unmixing
 from sparse_archetypes.unmixing.calibration import Status
+from sparse_archetypes.unmixing.library import CLOSE_MATCH_DEGREES
 from sparse_archetypes.unmixing.mapping import Tally
 from sparse_archetypes.unmixing.scene import Scene
 from sparse_archetypes.wording import counted
@@ -14,7 +15,6 @@ _IN_STEP_DEGREES = 18.0  # a correlation of 0.95
 _FEW_PIXELS = 10
 _POOR_FIT = 0.5
 _UNSTABLE_DEGREES = 5.0
-_POOR_MATCH_DEGREES = 10.0
 _LEFT_OUT = {
     Status.MASKED: "outside the mask",
     Status.MISSING: "with NaN or no-data in a band",
@@ -81,7 +81,7 @@ def result_warnings(result: Unmixing, tally: Tally, normalize: bool) -> list[str
         if angle > _UNSTABLE_DEGREES:
             warnings.append(f"{name} is unstable: it moves by {angle:.0f}° between resamples.")
     for name, matches in zip(names, result.matches or [], strict=False):
-        if matches[0].angle > _POOR_MATCH_DEGREES:
+        if matches[0].angle > CLOSE_MATCH_DEGREES:
             warnings.append(
                 f"{name} has no close library entry: the nearest is {matches[0].angle:.0f}° away."
             )

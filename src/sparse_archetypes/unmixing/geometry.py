@@ -52,6 +52,11 @@ class Geometry:
         return spectra / self.divisors(spectra, np.linalg.norm(spectra, axis=1))[:, None]
 
 
+def unit_length(spectra: np.ndarray) -> np.ndarray:
+    """Return each row at a length of 1. A row of zeros stays."""
+    return np.asarray(spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-300))
+
+
 def choose_geometry(
     pixels: FitPixels, k: int, normalize: bool, may_flatten: bool, rng: np.random.Generator
 ) -> Geometry:

@@ -1,11 +1,12 @@
 """From scenes to spectra: the recipe around the solver."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from sparse_archetypes.metrics import match_spectra, spectral_angles
-from sparse_archetypes.progress import Progress, Reporter
+from sparse_archetypes.progress import Reporter
 from sparse_archetypes.result import FitSummary
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.solver.fitting import Fit, fit
@@ -13,12 +14,14 @@ from sparse_archetypes.solver.loosening import natural_lam
 from sparse_archetypes.solver.rows import Rows
 from sparse_archetypes.unmixing.centring import centre_on_pure_pixels
 from sparse_archetypes.unmixing.fit_pixels import FitPixels
-from sparse_archetypes.unmixing.geometry import Geometry, choose_geometry
+from sparse_archetypes.unmixing.geometry import Geometry, choose_geometry, unit_length
 from sparse_archetypes.unmixing.job import Job
+from sparse_archetypes.unmixing.scene import Scene
 from sparse_archetypes.unmixing.streaming import StreamedRows, Weighing
 from sparse_archetypes.unmixing.training_set import TrainingSet
 
 _FULL_PASSES = 3
+_MANY_DIM_PIXELS = 0.2
 _HEAVIEST_SHARE = 0.002  # of all the weight, for one pixel
 
 
@@ -47,7 +50,7 @@ def learn(training: TrainingSet, recipe: Recipe, job: Job, report: Reporter) -> 
     """Fit the spectra that are not fixed."""
     settings, pixels = recipe.settings, training.pixels
     share = 1 / (1 + settings.resamples)
-    fitting = _with_all_bands(report.part(0, share), training)
+    fitting = report.part(0, share).converting(partial(_as_plotted, training.scenes[0]))
     is_automatic = isinstance(settings.lam, str)
     geometry = choose_geometry(pixels, recipe.k, settings.normalize, is_automatic, job.rng)
     in_memory = 1.0 if training.is_complete else 0.4
@@ -60,6 +63,12 @@ def learn(training: TrainingSet, recipe: Recipe, job: Job, report: Reporter) -> 
         learned.notes.append(
             "The pixels are mixtures with few or no pure ones, so the spectra were allowed to lie "
             "beyond them."
+        )
+    dim = np.average(pixels.lengths < geometry.noise, weights=pixels.counts)
+    if dim > _MANY_DIM_PIXELS and settings.background is None:
+        learned.warnings.append(
+            f"{dim:.0%} of the pixels are no brighter than the noise, so their abundances and "
+            "labels mean little. To leave them out, set background='auto'."
         )
     if outcome.mip is not None and outcome.mip.interrupted:
         learned.warnings.append(outcome.mip.message)
@@ -155,16 +164,7 @@ def _spread(
     return np.asarray(np.nan_to_num(np.mean(angles, axis=0)))
 
 
-def _with_all_bands(report: Reporter, training: TrainingSet) -> Reporter:
-    """Pass the solver's archetypes on as a caller would plot them."""
-    callback, scene = report.callback, training.scenes[0]
-    if callback is None:
-        return report
-
-    def forward(update: Progress) -> None:
-        spectra = update.spectra
-        if spectra is not None and scene.settings.normalize:
-            spectra = spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-300)
-        callback(replace(update, spectra=None if spectra is None else scene.on_all_bands(spectra)))
-
-    return replace(report, callback=forward)
+def _as_plotted(scene: Scene, archetypes: np.ndarray) -> np.ndarray:
+    if scene.settings.normalize:
+        archetypes = unit_length(archetypes)
+    return scene.on_all_bands(archetypes)

@@ -11,6 +11,7 @@ from sparse_archetypes.settings import check_option
 from sparse_archetypes.unmixing.known_spectra import as_spectra
 
 MATCHES_KEPT = 3
+CLOSE_MATCH_DEGREES = 15.0
 _FEWEST_SHARED_BANDS = 3
 
 

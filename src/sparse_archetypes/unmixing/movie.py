@@ -146,10 +146,7 @@ def _fit_footprints(activity: Activity, k: int, scene: Scene, job: Job, report: 
     empty = np.zeros((1, frames.shape[1]))
     if settings.lam == "auto":
         settings = replace(settings, lam=_LOOSENESS * natural_lam(len(frames), k + 1))
-    # Footprints are no spectra to plot, so only the stage and the fraction are passed on.
-    callback = report.callback
-    if callback is not None:
-        report = replace(report, callback=lambda update: callback(replace(update, spectra=None)))
+    report = report.converting(lambda _: None)  # footprints are no spectra to plot
 
     unbounded = replace(settings, density=1.0)
     dense = fit(rows, k + 1, unbounded, job.rng, fixed=empty, report=report.part(0, 0.7))

@@ -14,10 +14,11 @@ from sparse_archetypes.settings import Settings, check_option
 from sparse_archetypes.unmixing.assembling import assemble, recorded_settings
 from sparse_archetypes.unmixing.choosing_k import MAX_SUGGESTED, suggest_for
 from sparse_archetypes.unmixing.fit_pixels import FitPixels
+from sparse_archetypes.unmixing.geometry import unit_length
 from sparse_archetypes.unmixing.job import ProgressOption, start_job
 from sparse_archetypes.unmixing.known_spectra import KnownSpectra, check_fixed, known_spectra
 from sparse_archetypes.unmixing.learning import Learned, Recipe, learn
-from sparse_archetypes.unmixing.library import MATCHES_KEPT, nearest_entries
+from sparse_archetypes.unmixing.library import CLOSE_MATCH_DEGREES, MATCHES_KEPT, nearest_entries
 from sparse_archetypes.unmixing.mapping import Tally, map_scene
 from sparse_archetypes.unmixing.projection import Maps, Projection
 from sparse_archetypes.unmixing.scene import Scene, open_scene, prepare_scenes
@@ -123,7 +124,7 @@ def _scaled(
     shares = some.counts @ projected.maps.abundances
     if not normalize:
         return spectra, shares
-    units = spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-300)
+    units = unit_length(spectra)
     along = (units.astype(np.float32) @ pixels.values.T).astype(float)
     count = int(np.clip(_PUREST_SHARE * len(pixels), 1, _MOST_PUREST))
     purest = np.argpartition(-along / pixels.lengths, count - 1, axis=1)[:, :count]
@@ -161,6 +162,8 @@ def _names(k: int, given: list[str | None], matches: list[list[Match]] | None) -
     names: list[str] = []
     for index in range(k):
         name = given[index] if index < len(given) else None
-        name = name or (matches[index][0].name if matches else f"Archetype {index + 1}")
+        if not name and matches and matches[index][0].angle <= CLOSE_MATCH_DEGREES:
+            name = matches[index][0].name
+        name = name or f"Archetype {index + 1}"
         names.append(f"{name} ({index + 1})" if name in names else name)
     return names
