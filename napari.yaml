@@ -58,6 +58,12 @@ contributions:
         - "*.vrt"
         - "*.lan"
         - "*.pix"
+        - "*.btf"
+        - "*.qptiff"
+        - "*.hspy"
+        - "*.nc"
+        - "*.nxs"
+        - "*.hyspex"
         - "*result.json"
 
   writers:
@@ -71,7 +77,7 @@ contributions:
       filename_extensions: [.tif, .tiff, .img]
     - command: sparse-archetypes.write_spectra
       display_name: spectra as CSV or ENVI library
-      layer_types: [shapes]
+      layer_types: [image]
       filename_extensions: [.csv, .sli]
     - command: sparse-archetypes.write_result
       display_name: result folder

@@ -10,6 +10,8 @@ import numpy as np
 import sparse_archetypes
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.progress import ProgressCallback
+from sparse_archetypes.result import MovieUnmixing, Unmixing
+from sparse_archetypes.settings import Settings
 from sparse_archetypes.spectra import Spectra
 from sparse_archetypes.unmixing.layers import is_layer, mask_from_layer
 
@@ -25,6 +27,24 @@ class Call:
     data: Any
     n_archetypes: int | None
     options: dict[str, Any]
+
+    @classmethod
+    def behind(cls, result: Unmixing, layers: list[Any]) -> "Call | None":
+        """Return the call that a result's settings record; None if they do not tell all of it."""
+        data = layers[0] if len(layers) == 1 else layers or result.source
+        options = {
+            name: value
+            for name, value in result.settings.items()
+            if value != getattr(Settings, name, value)
+        }
+        # Masks and long arrays are recorded only in words.
+        is_vague = "mask" in options or any(str(x).startswith("an array") for x in options.values())
+        if data is None or result.fit is None or isinstance(result, MovieUnmixing) or is_vague:
+            return None
+        if layers:
+            options["band_axis"] = (result.layer_placement or {}).get("band_axis")
+        options = {k: v for k, v in options.items() if v is not None and k != "scheduler"}
+        return cls("unmix", data, result.n_archetypes, options)
 
     def bind(self, cube: Cube) -> Callable[[ProgressCallback], Any]:
         """Return the call on `cube` as work for another thread, which must not touch layers."""

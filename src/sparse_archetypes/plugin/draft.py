@@ -72,7 +72,7 @@ class Draft:
         for index, name in enumerate(result.names):
             names.setdefault(index, _unused(name, list(names.values())))
             colors.setdefault(index, _free_color(list(colors.values())))
-        result.names = [names[index] for index in range(result.n_archetypes)]
+        rename(result, [names[index] for index in range(result.n_archetypes)])
         result.colors = [colors[index] for index in range(result.n_archetypes)]
 
         draft = Draft(Draft.of(result).rows, self.is_corrected)
@@ -92,6 +92,23 @@ class Draft:
         angles = spectral_angles(result.spectra, [row.spectrum for row in self.rows])
         pairs = zip(*linear_sum_assignment(np.nan_to_num(angles, nan=90)), strict=True)
         return {int(index): self.rows[row] for index, row in pairs}
+
+
+def rename(result: Unmixing, names: list[str]) -> None:
+    """Change a result's names, also where its warnings speak of them."""
+    new_for_old = dict(zip(result.names, names, strict=True))
+    either = "|".join(map(re.escape, sorted(new_for_old, key=len, reverse=True)))
+    # Warnings open with the names that they are about.
+    opening = re.compile(rf"({either})(?: and ({either}))?(?= (?:is|are|has) )")
+
+    def reworded(match: re.Match[str]) -> str:
+        return " and ".join(new_for_old[name] for name in match.groups() if name)
+
+    result.warnings = [
+        opening.sub(reworded, text, count=1) if opening.match(text) else text
+        for text in result.warnings
+    ]
+    result.names = names
 
 
 def _is_default(name: str) -> bool:

@@ -23,6 +23,7 @@ COLOUR_VIEW, PUREST_PIXEL = "Colour view", "Purest pixel"
 
 _PLACEMENT_OPTIONS = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 _CLEAR = ("transparent", "transparent")  # for unknown labels, and for 0
+_FRAME_SIDE = 5
 _CONTRAST_BANDS = 12
 _LAZY_CONTRAST_BANDS = 3
 
@@ -106,20 +107,23 @@ def result_layers(result: Unmixing, maps: str | None = None) -> dict[str | int, 
 
 
 def purest_pixel_layer(result: Unmixing, index: int) -> LayerData:
-    """Return a ring around an archetype's purest pixel."""
-    pixel = list(result.purest_pixels[index])
-    options, band_axis = _overlay_options(geometry.placement_of_image(result, len(pixel)))
-    if band_axis is not None:
-        pixel.insert(band_axis, 0)
+    """Return a small white frame around an archetype's purest pixel."""
+    corner = np.array(result.purest_pixels[index])
+    corner[-2:] -= _FRAME_SIDE // 2
+    frame = np.full((*[1] * len(corner[:-2]), *[_FRAME_SIDE] * len(corner[-2:]), 4), 255, np.uint8)
+    frame[(..., *[slice(1, -1)] * len(corner[-2:]), slice(None))] = 0
+    data, options = _overlay(frame, result, len(corner))
+    if data.ndim > frame.ndim:
+        band_axis = geometry.placement_of_image(result, len(corner))["band_axis"]
+        corner = np.insert(corner, band_axis, 0)
+    shift = np.array(options["rotate"]) @ options["shear"] @ (options["scale"] * corner)
     options |= {
         "name": PUREST_PIXEL,
-        "size": 3,
-        "face_color": "transparent",
-        "border_color": "white",
-        "border_width": 0.1,
+        "rgb": True,
+        "translate": options["translate"] + shift,
         "metadata": {RESULT: result, ROLE: PUREST_PIXEL},
     }
-    return np.array([pixel]), options, "points"
+    return data, options, "image"
 
 
 def _map_layer(values: Any, result: Unmixing, name: str, colormap: Any, top: float) -> LayerData:
@@ -160,7 +164,7 @@ def _overlay_options(placement: dict[str, Any]) -> tuple[dict[str, Any], int | N
 
 
 def _spectra_layer(result: Unmixing) -> LayerData:
-    """One path an archetype, upright in a strip below the scene."""
+    """A plot, upright below the scene."""
     shape = result.labels.shape
     placement = geometry.placement_of_image(result, len(shape))
     corners = [
@@ -172,45 +176,25 @@ def _spectra_layer(result: Unmixing) -> LayerData:
     top, bottom = min(c[down] for c in corners), max(c[down] for c in corners)
     left, right = min(c[across] for c in corners), max(c[across] for c in corners)
 
-    # Coordinates are in the scene's own steps, so that the layer changes no slider.
     stretched, band_axis = _overlay_options(placement)
     scale = np.abs(stretched["scale"][down:])
-    translate = np.zeros(-down)
+    translate, pixel_height = np.zeros(-down), scale[down]
     if band_axis is not None and (axis := band_axis - len(stretched["scale"])) > down:
         to_world = geometry.world_matrix(stretched)
         scale[axis], translate[axis] = abs(to_world[band_axis, band_axis]), to_world[band_axis, -1]
-    width = max(right - left, 0.6 * (bottom - top), scale[across])
-    height = 0.3 * width
-    baseline = bottom + scale[down] + 1.15 * height
-    paths = []
-    for x, y in _unit_curves(result):
-        path = np.zeros((len(x), -down))
-        path[:, down] = (baseline - height * y) / scale[down]
-        path[:, across] = (left + width * x) / scale[across]
-        paths.append(path)
+    width = max(right - left + scale[across], 0.6 * (bottom - top))
+    picture = pictures.spectra_picture(result)
+    scale[[down, across]] = width / picture.shape[1]
+    translate[[down, across]] = bottom + pixel_height + 0.02 * width, left
+    if down == -3:
+        picture = picture[:, None] if across == -1 else picture[:, :, None]
     options = {
         "name": SPECTRA,
-        "shape_type": "path",
-        "edge_color": list(result.colors),
-        "edge_width": 0.004 * width / max(scale[down], scale[across]),
-        "opacity": 1.0,
-        "features": {"name": list(result.names)},
+        "rgb": True,
+        "interpolation2d": "linear",
         "scale": scale.tolist(),
         "translate": translate.tolist(),
         "units": stretched["units"][down:],
         "axis_labels": stretched["axis_labels"][down:],
     }
-    return paths, options, "shapes"
-
-
-def _unit_curves(result: Unmixing) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The spectra within the unit square. A movie's traces are stacked, the first on top."""
-    k, n_bands = result.spectra.shape
-    x = np.arange(n_bands) if result.wavelengths is None else result.wavelengths
-    order = np.argsort(x, kind="stable")
-    x = (x[order] - x.min()) / (np.ptp(x) or 1)
-    y = result.spectra[:, order] / (np.nanmax(result.spectra) or 1)
-    if isinstance(result, MovieUnmixing):
-        y = (y + np.arange(k)[::-1, None]) / k
-    curves = [(x[np.isfinite(row)], row[np.isfinite(row)]) for row in y]
-    return [(x, y) if len(x) > 1 else (np.array([0, 1]), y[[0, 0]]) for x, y in curves]
+    return picture, options, "image"

@@ -13,11 +13,12 @@ from sparse_archetypes.plugin.layer_data import (
     purest_pixel_layer,
     result_layers,
 )
+from sparse_archetypes.plugin.opengl import guard_removals
 from sparse_archetypes.result import Unmixing
 from sparse_archetypes.unmixing.layer_geometry import placement_of_image, position_of
 
 _PIXELS_AROUND_PUREST = 48
-_RESTYLED_OPTIONS = ("metadata", "colormap", "features", "edge_color")
+_RESTYLED_OPTIONS = ("metadata", "colormap", "features")
 
 
 def add_to_viewer(viewer: Any, result: Unmixing, *, maps: str | None = None) -> list[Any]:
@@ -39,6 +40,7 @@ def add_to_viewer(viewer: Any, result: Unmixing, *, maps: str | None = None) -> 
     list of napari layers
         From the bottom up.
     """
+    guard_removals(viewer)
     layers = {role: add_layer(viewer, data) for role, data in result_layers(result, maps).items()}
     put_bands_on_a_slider(viewer, placement_of_image(result, result.labels.ndim))
     viewer.layers.selection.active = layers[COMPOSITE]
@@ -121,7 +123,7 @@ def show_only(viewer: Any, result: Unmixing, role: str | int | None) -> None:
 
 
 def go_to_purest_pixel(viewer: Any, result: Unmixing, index: int) -> None:
-    """Show an archetype's map, and zoom in on a ring around its purest pixel."""
+    """Show an archetype's map, and zoom in on a frame around its purest pixel."""
     show_only(viewer, result, index)
     map_layer = layers_of(viewer, result)[index]
     add_layer(viewer, purest_pixel_layer(result, index))
@@ -148,10 +150,7 @@ def _update(
 
     for role, layer in layers.items():
         data, options, _ = wanted[role]
-        if role == SPECTRA:
-            layer.data = []
-            layer.add_paths(data, edge_width=options["edge_width"])
-        elif with_data or role == COMPOSITE:
+        if with_data or role in (COMPOSITE, SPECTRA):
             layer.data = data
             if "contrast_limits" in options:
                 layer.contrast_limits_range = layer.contrast_limits = options["contrast_limits"]

@@ -21,6 +21,7 @@ _LAZY_SAMPLE_WINDOW = 1024
 _LARGEST_EAGER_SIZE = 2**26
 _VIEWS_NM = {"True colour": (640, 550, 460), "Colour infrared": (850, 650, 550)}
 _VIEW_TOLERANCE_NM = 40
+_NEUTRAL_INK = "#8a8a8a"
 
 
 def pyramid(data: Any, axes: Sequence[int]) -> list[Any]:
@@ -111,6 +112,26 @@ def composite(result: Unmixing, maps: str) -> Any:
         data = result.amounts
         colors /= colors.max(axis=1, keepdims=True) * peaks(amounts)[:, None]
     return _paint(partial(_blend, colors=colors, opaque=is_dark), _lazy_if_large(data), 4)
+
+
+def spectra_picture(result: Unmixing) -> np.ndarray:
+    """Return a plot of the spectra as RGBA, clear but for lines that suit either theme."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    from sparse_archetypes.report.spectra_plot import draw_spectra
+
+    canvas = FigureCanvasAgg(Figure(figsize=(6, 2.2), dpi=130, facecolor="none"))
+    axes = canvas.figure.add_axes((0.11, 0.22, 0.88, 0.72), facecolor="none")
+    draw_spectra(axes, result)
+    axes.set_ylabel("")
+    axes.tick_params(colors=_NEUTRAL_INK)
+    axes.xaxis.label.set_color(_NEUTRAL_INK)
+    axes.spines[:].set_color(_NEUTRAL_INK)
+    canvas.draw()
+    picture = np.array(canvas.buffer_rgba())
+    picture[picture[..., 3] == 0, :3] = 128  # smoothing blends in even the clear pixels' colour
+    return picture
 
 
 def peaks(sample: np.ndarray) -> np.ndarray:

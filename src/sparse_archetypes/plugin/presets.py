@@ -12,15 +12,14 @@ PRESETS: dict[str, dict[str, Any]] = {
     MOVIE: {},
 }
 
-_TIME_NAMES = ("t", "time", "frame", "frames")
 _MICROSCOPE_SUFFIXES = (".lsm", ".czi", ".lif", ".nd2", ".oib", ".oir", ".ome.tif", ".ome.tiff")
 _EMISSION_RANGE_NM = (350, 800)
 _MOST_EMISSION_BANDS = 64
 
 
-def guess_preset(cube: Cube, band_axis_label: str = "") -> str:
+def guess_preset(cube: Cube) -> str:
     """Return the preset that a cube's metadata points to. No pixel is read."""
-    if band_axis_label.casefold() in _TIME_NAMES:
+    if cube.band_axis_name == "T":
         return MOVIE
     if cube.crs is not None or cube.transform is not None or cube.n_bands > _MOST_EMISSION_BANDS:
         return REFLECTANCE

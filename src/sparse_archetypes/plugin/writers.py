@@ -43,12 +43,12 @@ def write_cluster_layer(path: str, data: Any, options: dict[str, Any]) -> list[s
 
 
 def write_spectra_layer(path: str, data: Any, options: dict[str, Any]) -> list[str]:
-    """Save the spectra that a Shapes layer draws, against wavelength."""
+    """Save the spectra that their layer shows, against wavelength."""
     from sparse_archetypes.io.exporting import write_spectra
 
     metadata = options.get("metadata", {})
     if metadata.get(ROLE) != SPECTRA:
-        return _write_with_napari(path, [(data, options, "shapes")])
+        return _write_with_napari(path, [(data, options, "image")])
     return _as_text(write_spectra(path, metadata[RESULT]))
 
 

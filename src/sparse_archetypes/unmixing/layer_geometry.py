@@ -42,6 +42,7 @@ def placement_of_image(image: Placement, n_image_axes: int) -> dict[str, Any]:
         return image.layer_placement
     ndim = n_image_axes + 1
     units = image.pixel_units or (None,) * n_image_axes
+    bands = "T" if getattr(image, "band_axis_name", None) == "T" else "band"
     return {
         "scale": [1.0, *(image.pixel_size or (1.0,) * n_image_axes)],
         "translate": [0.0] * ndim,
@@ -49,7 +50,7 @@ def placement_of_image(image: Placement, n_image_axes: int) -> dict[str, Any]:
         "shear": np.eye(ndim).tolist(),
         "affine": np.eye(ndim + 1).tolist(),
         "units": ["pixel", *(unit or "pixel" for unit in units)],
-        "axis_labels": ["band", *(image.axis_names or map(str, range(-n_image_axes, 0)))],
+        "axis_labels": [bands, *(image.axis_names or map(str, range(-n_image_axes, 0)))],
         "band_axis": 0,
         "n_bands": 1,
     }

@@ -167,6 +167,9 @@ def _cube_from_layer(layer: Any, band_axis: int | str | None) -> Cube:
     axis = _resolve_band_axis(layer, band_axis)
     data = np.moveaxis(_array_of(layer), axis, -1)
     fields = {"source": layer.name, **_recorded_fields(layer, axis, data.shape)}
+    label = [*_axis_labels(layer), ""][axis]
+    if label.isalpha():
+        fields["band_axis_name"] = _axis_name(label)
     if band_axis is None and _stated_band_axis(layer) is None:
         assumed = f"Axis {axis} of the layer, of length {data.shape[-1]}, was taken as the bands."
         fields["notes"] = (*fields.get("notes", ()), assumed)
@@ -210,11 +213,15 @@ def _placement_fields(placement: dict[str, Any]) -> dict[str, Any]:
     image = without_band_axis(placement)
     fields: dict[str, Any] = {"layer_placement": placement}
     if all(label[:1].isalpha() and not label[-1].isdigit() for label in image["axis_labels"]):
-        fields["axis_names"] = tuple(label.upper() for label in image["axis_labels"])
+        fields["axis_names"] = tuple(map(_axis_name, image["axis_labels"]))
     units = tuple(_unit_symbol(unit) for unit in image["units"])
     if any(units) or set(image["scale"]) != {1.0}:
         fields |= {"pixel_size": tuple(map(abs, image["scale"])), "pixel_units": units}
     return fields
+
+
+def _axis_name(label: str) -> str:
+    return "T" if label.casefold() in ("time", "frame", "frames") else label.upper()
 
 
 def _unit_symbol(name: str) -> str | None:

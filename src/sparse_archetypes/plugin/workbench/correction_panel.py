@@ -15,7 +15,7 @@ from sparse_archetypes.plugin.draft import Draft
 from sparse_archetypes.plugin.workbench import controls
 from sparse_archetypes.plugin.workbench.spectra_chooser import choose_spectra
 from sparse_archetypes.plugin.workbench.state import State
-from sparse_archetypes.progress import Progress, ProgressCallback
+from sparse_archetypes.progress import ProgressCallback
 from sparse_archetypes.unmixing.layer_masks import mask_from_layer, regions_from_layer
 
 _SPECTRA_FILES = "Spectra (*.csv *.tsv *.txt *.sli *.hdr);;All files (*)"
@@ -106,16 +106,19 @@ class CorrectionPanel(QWidget):
             marked = regions_from_layer(layer, cube) if one_each else [mask_from_layer(layer, cube)]
             regions = list(islice(marked, MAX_ARCHETYPES + 1))
             self._check_room(len(regions))
-            cube = cube.replace(good_bands=self._source.used_bands)
-            dark = 0 if result is None or result.dark is None else result.dark
             name = layer.name
+            options = {
+                "bands": self._source.used_bands,
+                "dark": None if result is None else result.dark,
+            }
 
             def average(progress: ProgressCallback) -> list[tuple[str, np.ndarray]]:
                 found = []
                 for number, region in enumerate(regions, 1):
-                    progress(Progress("Averaging the marked pixels", (number - 1) / len(regions)))
-                    spectrum = np.maximum(sparse_archetypes.region_spectrum(cube, region) - dark, 0)
-                    found.append((f"{name} {number}" if one_each else name, spectrum))
+                    mean = sparse_archetypes.region_spectrum(
+                        cube, region, progress=progress, **options
+                    )
+                    found.append((f"{name} {number}" if one_each else name, np.maximum(mean, 0)))
                 return found
 
             on_done = partial(self._add, locked=False)

@@ -64,11 +64,11 @@ class FinishPanel(QWidget):
         self.setVisible(state.result is not None)
         blocked = state.why_no_result or state.why_busy
         is_movie = isinstance(state.result, MovieUnmixing)
-        unknown = "This result was not fitted here; its settings are in result.settings."
+        unknown = "The call behind this result is not fully known. See result.settings."
         controls.disable_because(self.save, blocked)
         controls.disable_because(self.export, blocked)
         controls.disable_because(self.apply, blocked or "Traces fit only their movie." * is_movie)
-        controls.disable_because(self.copy, "" if state.origin.call else unknown)
+        controls.disable_because(self.copy, "" if self._call() else unknown)
 
     def _save(self, envi: bool = False) -> None:
         from sparse_archetypes.io.result_folder import is_result_folder
@@ -147,8 +147,12 @@ class FinishPanel(QWidget):
 
             state.start("Applying", lambda p: result.apply(cube, progress=p), on_done, layers)
 
+    def _call(self) -> Call | None:
+        result, origin = self._state.result, self._state.origin
+        return None if result is None else origin.call or Call.behind(result, origin.layers)
+
     def _copy(self) -> None:
-        call: Call | None = self._state.origin.call
+        call = self._call()
         assert call is not None
         QApplication.clipboard().setText(call.as_python())
         self._state.tell("Copied. Paste it into napari's console.")

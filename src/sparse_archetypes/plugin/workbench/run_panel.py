@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 
 from magicgui.widgets import CheckBox, ProgressBar
 from qtpy.QtWidgets import QWidget
@@ -25,9 +26,10 @@ def warming_up() -> threading.Thread:
     """Start loading the solver, and on a new machine compiling it, while the user looks around."""
 
     def warm_up(_progress: ProgressCallback) -> None:
-        from sparse_archetypes.solver.warm_up import warm_up
+        from sparse_archetypes.unmixing.warm_up import warm_up
 
         warm_up()
+        import_module("matplotlib.figure")  # else the first result would wait for it
 
     job = Job(warm_up)
     job.start()

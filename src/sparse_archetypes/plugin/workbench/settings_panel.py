@@ -131,7 +131,7 @@ class SettingsPanel(QWidget):
     def _on_switched(self) -> None:
         cube = self._source.cube
         if cube is not None:
-            self.preset.value = guess_preset(cube, self._source.band_axis_label)
+            self.preset.value = guess_preset(cube)
         self._refresh_suggest()
 
     def _on_preset(self, preset: str) -> None:

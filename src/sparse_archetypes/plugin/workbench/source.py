@@ -91,13 +91,6 @@ class Source:
         """The layer or the layers, as `unmix` takes them."""
         return self.layers[0] if len(self.layers) == 1 else list(self.layers)
 
-    @property
-    def band_axis_label(self) -> str:
-        """The name that the layer gives its band axis, if any."""
-        if self.band_axis is None or self.band_axis >= self.layers[0].ndim:
-            return ""
-        return str(self.layers[0].axis_labels[self.band_axis])
-
     def choose(self, layers: list[Any], band_axis: int | None = None) -> None:
         """Switch to other layers or another band axis. No pixel is read."""
         if len(layers) == 1 and band_axis is None and layers[0] in self.stacks():

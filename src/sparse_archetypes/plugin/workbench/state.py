@@ -12,6 +12,7 @@ from sparse_archetypes.plugin.call import Call
 from sparse_archetypes.plugin.draft import Archetype, Draft
 from sparse_archetypes.plugin.layer_data import COMPOSITE, RESULT
 from sparse_archetypes.plugin.layers import add_to_viewer, layers_of, replace_result, show_only
+from sparse_archetypes.plugin.opengl import guard_removals
 from sparse_archetypes.plugin.workbench.jobs import Runner, Work, explain
 from sparse_archetypes.plugin.workbench.source import Source
 from sparse_archetypes.result import Unmixing
@@ -40,6 +41,7 @@ class State:
 
     def __init__(self, viewer: Any, parent: QObject) -> None:
         self.viewer = viewer
+        guard_removals(viewer)
         self.source = Source(viewer)
         self.runner = Runner(parent)
         self.result: Unmixing | None = None

@@ -7,7 +7,7 @@ from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtGui import QColor, QIcon, QPixmap
 from qtpy.QtWidgets import QColorDialog, QHeaderView, QTableWidget, QTableWidgetItem
 
-from sparse_archetypes.plugin.draft import Archetype
+from sparse_archetypes.plugin.draft import Archetype, rename
 from sparse_archetypes.plugin.layers import restyle
 from sparse_archetypes.plugin.probing import Probe
 from sparse_archetypes.plugin.workbench import controls
@@ -168,6 +168,7 @@ class TablePanel(QTableWidget):
         """Pass a row's name and colour on to the result, and from there to its layers."""
         result = self._state.result
         if result is not None and row.index is not None:
-            result.names[row.index], result.colors[row.index] = row.name, row.color
+            rename(result, [row.name if i == row.index else x for i, x in enumerate(result.names)])
+            result.colors[row.index] = row.color
             restyle(self._state.viewer, result)
         self._state.draft_changed.emit()

@@ -18,7 +18,7 @@ class VerdictPanel(QWidget):
         self.notes = controls.text_label("notes")
         self.fold = controls.Fold(self.notes, "details", "What was left out, assumed or chosen.")
         controls.column(self, self.warnings, self.fold, self.notes)
-        state.result_changed.connect(self._refresh)
+        state.draft_changed.connect(self._refresh)
         state.theme_changed.connect(self._refresh)
         self._refresh()
 
