@@ -1,0 +1,1 @@
+"""The scenes, peers and scores of `benchmarks/accuracy.py`."""

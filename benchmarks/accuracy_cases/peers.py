@@ -1,0 +1,121 @@
+"""Other packages. Each takes samples as rows and k, and returns (spectra, amounts)."""
+
+import hashlib
+import json
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+
+from .scenes import Movie, signal_shares
+from .scores import score
+
+
+def _spams(X, k):
+    import spams
+
+    columns = np.asfortranarray(X.T)
+    spectra, weights, _ = spams.archetypalAnalysis(columns, p=k, returnAB=True, numThreads=1)
+    return spectra.T, weights.toarray().T
+
+
+def _archetypes(X, k):
+    from archetypes import AA
+
+    model = AA(k, random_state=0).fit(X)
+    return model.archetypes_, model.coefficients_
+
+
+def _nmf(X, k):
+    from sklearn.decomposition import NMF
+
+    model = NMF(k, init="nndsvda", max_iter=500, random_state=0)
+    amounts = model.fit_transform(np.maximum(X, 0))
+    return model.components_, amounts
+
+
+def _smacc(X, k):
+    from spectral.algorithms import smacc
+
+    spectra, amounts, _ = smacc(X, min_endmembers=k)
+    return spectra, amounts
+
+
+@dataclass(frozen=True)
+class Peer:
+    """A slow peer is run on few scenes, and on one scaling of each."""
+
+    name: str
+    distribution: str
+    fit: Callable
+    is_slow: bool = False
+
+    @property
+    def version(self) -> str | None:
+        """None if it is not installed."""
+        try:
+            return metadata.version(self.distribution)
+        except metadata.PackageNotFoundError:
+            return None
+
+
+PEERS = (
+    Peer("SPAMS", "spams-bin", _spams),
+    Peer("`archetypes`", "archetypes", _archetypes, is_slow=True),
+    Peer("NMF", "scikit-learn", _nmf),
+    Peer("SMACC", "spectral", _smacc),
+)
+
+
+class PeerScores:
+    """Scores peers once for each version and input, and keeps the scores in `path`, if given."""
+
+    def __init__(self, path: Path | None):
+        self._path = path
+        self._known = json.loads(path.read_text(encoding="utf-8")) if path and path.exists() else {}
+
+    def of(self, peer, scene, scaling) -> dict[str, float]:
+        X = scene.samples
+        digest = hashlib.sha256(X.tobytes() + scene.spectra.tobytes()).hexdigest()[:16]
+        key = f"{peer.distribution} {peer.version} {scaling} {digest}"
+        if key not in self._known:
+            self._known[key] = _run(peer, scene, scaling)
+            if self._path:
+                self._path.write_text(json.dumps(self._known, indent=1), encoding="utf-8")
+        return self._known[key]
+
+
+def _run(peer, scene, scaling) -> dict[str, float]:
+    X = scene.samples
+    lengths = np.linalg.norm(X, axis=1, keepdims=True)
+    used = lengths[:, 0] > 0
+    # One common scale changes no answer, and keeps the numbers near 1, as the peers expect.
+    rows = X[used] / (lengths[used] if scaling == "unit" else lengths.mean())
+    # Like `unmix_movie`, a peer gets one more component for the quiet frames.
+    k = len(scene.spectra) + isinstance(scene, Movie)
+    with _silence():
+        spectra, amounts = peer.fit(rows, k)
+    abundances = np.full((len(X), k), np.nan)
+    abundances[used] = signal_shares(amounts, spectra)
+    return score(scene, spectra, abundances)
+
+
+@contextmanager
+def _silence():
+    """Drop warnings and printing. SPAMS prints from C, so the descriptor itself is redirected."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    try:
+        with Path(os.devnull).open("w") as nowhere, warnings.catch_warnings(action="ignore"):
+            os.dup2(nowhere.fileno(), 1)
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(original, 1)
+        os.close(original)

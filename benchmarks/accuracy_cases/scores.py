@@ -1,0 +1,31 @@
+"""How near an answer is to a scene's truth."""
+
+import numpy as np
+
+from sparse_archetypes import metrics, unmix, unmix_movie
+
+from .scenes import Movie
+
+
+def score(scene, spectra, abundances=None) -> dict[str, float]:
+    """Return "correlation" for a movie; else "angle" in degrees and, if known, "rmse" in %."""
+    if isinstance(scene, Movie):
+        # The cosine between centred rows is their correlation.
+        found, truth = (H - H.mean(axis=1, keepdims=True) for H in (spectra, scene.spectra))
+        angles = metrics.spectral_angles(truth, found[metrics.match_spectra(found, truth)])
+        return {"correlation": float(np.cos(np.radians(angles.diagonal())).mean())}
+    scores = {"angle": metrics.matched_angle(spectra, scene.spectra)}
+    if scene.abundances is not None:
+        maps = np.reshape(abundances, scene.abundances.shape)
+        scores["rmse"] = 100 * metrics.matched_rmse(spectra, scene.spectra, maps, scene.abundances)
+    return scores
+
+
+def score_defaults(scene, seed, **options) -> dict[str, float]:
+    """Score this package, told only the number of materials and any `options`."""
+    k = len(scene.spectra)
+    if isinstance(scene, Movie):
+        result = unmix_movie(scene.frames, k, random_state=seed, **options)
+        return score(scene, result.footprints.reshape(k, -1))
+    result = unmix(scene.path or scene.cube, k, random_state=seed, **options)
+    return score(scene, result.spectra, result.abundances)
