@@ -38,6 +38,12 @@ def open_viewer(theme):
     return viewer
 
 
+def open_workbench(theme, sample):
+    viewer = open_viewer(theme)
+    viewer.open_sample(PLUGIN, sample)
+    return viewer, viewer.window.add_plugin_dock_widget(PLUGIN, "Unmix")[1]
+
+
 def save_picture(viewer, path):
     pause()
     viewer.fit_to_view()
@@ -56,9 +62,7 @@ def after_the_run(path):
 
 
 def before_the_run(path):
-    viewer = open_viewer("dark")
-    viewer.open_sample(PLUGIN, "indian_pines")
-    _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Unmix")
+    viewer, widget = open_workbench("dark", "indian_pines")
     menu = widget.source_panel.colour_view.native.menu()
     menu.aboutToShow.emit()
     menu.actions()[1].trigger()
@@ -71,9 +75,7 @@ def before_the_run(path):
 
 
 def correcting(path):
-    viewer = open_viewer("light")
-    viewer.open_sample(PLUGIN, "dye_stack")
-    _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Unmix")
+    viewer, widget = open_workbench("light", "dye_stack")
     widget.run_panel.run()
     wait_for(widget)
     bluest = int(widget.result.spectra.argmax(axis=1).argmin())

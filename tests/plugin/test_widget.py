@@ -1,5 +1,6 @@
 """The widget on every kind of layer that users have."""
 
+import dask.array as da
 import numpy as np
 import pytest
 import tifffile
@@ -19,6 +20,7 @@ from qtpy.QtWidgets import (
 import sparse_archetypes as sa
 from sparse_archetypes.metrics import spectral_angles
 from sparse_archetypes.plugin.workbench.table_panel import COLOR, NAME
+from sparse_archetypes.unmixing import mapping
 
 
 def test_four_bands_taken_for_colour(user, viewer, scene_spectra, tmp_path):
@@ -102,6 +104,10 @@ def test_layers_are_followed_by_identity(user, viewer, stack):
     viewer.layers.remove("a")
     viewer.layers.remove(source)
     assert not user["run"].isEnabled() and user["save"].isEnabled()
+
+    user["archetypes"].item(0, NAME).setText("of the deleted layer")
+    viewer.add_image(stack[::-1])
+    assert "of the deleted layer" not in user.run().names
 
 
 def test_layers_and_results_from_before_the_widget_are_found(user, viewer, stack):
@@ -202,7 +208,7 @@ def test_the_dock_fits_a_small_screen_and_explains_itself(user, viewer, stack, t
     user.wait_until(lambda: body.height() <= port.height(), seconds=5)
     user.click("advanced")
     user.wait_until(lambda: body.height() > port.height() and body.width() <= port.width(), 5)
-    assert user.widget.width() < 440
+    assert user.widget.width() < 440 and user.viewer.window.geometry()[2] <= 1366
     is_dark = user["plot"].backgroundBrush().color().lightness() < 128
     assert is_dark == (theme == "dark")
 
@@ -210,3 +216,17 @@ def test_the_dock_fits_a_small_screen_and_explains_itself(user, viewer, stack, t
         for control in filter(kind.isVisible, user.widget.findChildren(kind)):
             assert control.toolTip(), control
             assert control.isEnabled() or control.toolTip() != control.property("purpose")
+
+
+def test_maps_too_large_for_memory_are_shown_lazily(user, viewer, stack, counted, monkeypatch):
+    monkeypatch.setattr(mapping, "LARGEST_MAPS_IN_MEMORY", 0)
+    strip, reads = counted(np.tile(stack, (1, 700, 2)), (8, 600, 14))
+    viewer.add_image(strip, contrast_limits=(0, 1), multiscale=False, visible=False)
+    result = user.run(3)
+    finest, *_, coarsest = user.layer(0).data
+    assert isinstance(finest, da.Array) and finest.shape == (4200, 14)
+    np.testing.assert_array_equal(coarsest, result.abundances[::8, ::8, 0])
+    reads.clear()
+    user.choose("show", "Clusters")
+    assert not reads
+    assert user.run(2) is user.layer(0).metadata["unmixing"]

@@ -1,6 +1,9 @@
 """Cubes and results as napari's (data, options, type) tuples. Nothing here needs a viewer."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import product
+from operator import attrgetter
 from pathlib import PurePath
 from typing import Any
 
@@ -9,6 +12,7 @@ import numpy as np
 from sparse_archetypes.colors import to_rgb
 from sparse_archetypes.cube import Cube, Placement
 from sparse_archetypes.plugin import pictures
+from sparse_archetypes.plugin.overview import overview_of
 from sparse_archetypes.plugin.presets import REFLECTANCE, guess_preset
 from sparse_archetypes.result import MovieUnmixing, Unmixing
 from sparse_archetypes.unmixing import layer_geometry as geometry
@@ -22,7 +26,6 @@ COMPOSITE, CLUSTERS, RESIDUAL, SPECTRA = "Composite", "Clusters", "Residual", "S
 COLOUR_VIEW, PUREST_PIXEL = "Colour view", "Purest pixel"
 
 _PLACEMENT_OPTIONS = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
-_CLEAR = ("transparent", "transparent")  # for unknown labels, and for 0
 _FRAME_SIDE = 5
 _CONTRAST_BANDS = 12
 _LAZY_CONTRAST_BANDS = 3
@@ -65,13 +68,7 @@ def labels_layer(
 ) -> LayerData:
     """Return a map of classes 1 to k that lies over `image`, with their names and colours."""
     data, options = _overlay(labels, image, labels.ndim)
-    options |= {
-        "name": name,
-        "colormap": dict(zip([None, *range(len(colors) + 1)], [*_CLEAR, *colors], strict=True)),
-        "features": {"index": np.arange(len(names) + 1), "name": ["none", *names]},
-        "opacity": 1.0,
-    }
-    return data, options, "labels"
+    return data, options | _label_style(name, names, colors), "labels"
 
 
 def result_layers(result: Unmixing, maps: str | None = None) -> dict[str | int, LayerData]:
@@ -82,23 +79,33 @@ def result_layers(result: Unmixing, maps: str | None = None) -> dict[str | int, 
     maps = maps or ("amounts" if isinstance(result, MovieUnmixing) else "abundances")
     if maps not in ("abundances", "amounts"):
         raise ValueError(f"maps is {maps!r}, but it must be 'abundances' or 'amounts'.")
-    stack = getattr(result, maps)
-    tops = np.ones(result.n_archetypes)
-    if maps == "amounts":
-        tops = pictures.peaks(pictures.sample_pixels(stack))
-    worst = pictures.peaks(pictures.sample_pixels(result.residual[..., None]))[0]
+    coarse = overview_of(result)
+    amounts = pictures.sample_pixels(coarse.amounts)
+    tops = pictures.peaks(amounts) if maps == "amounts" else np.ones(result.n_archetypes)
+    worst = pictures.peaks(pictures.sample_pixels(coarse.residual[..., None]))[0]
+
+    def image(picture_of: Callable[[Unmixing], Any], **style: Any) -> LayerData:
+        fine = picture_of(result)
+        kept = None if coarse is result else picture_of(coarse)
+        data, options = _overlay(fine, result, result.labels.ndim, kept)
+        return data, {"rgb": False, **options, **style}, "image"
 
     layers: dict[str | int, LayerData] = {}
-    layers[RESIDUAL] = _map_layer(result.residual, result, RESIDUAL, "magma", worst)
+    layers[RESIDUAL] = image(
+        attrgetter("residual"), name=RESIDUAL, colormap="magma", contrast_limits=(0, worst)
+    )
     for index in reversed(range(result.n_archetypes)):
         color = result.colors[index]
-        colormap = {"name": color, "colors": np.array([[0, 0, 0, 1], [*to_rgb(color), 1]])}
-        name = result.names[index]
-        layers[index] = _map_layer(stack[..., index], result, name, colormap, tops[index])
-    layers[CLUSTERS] = labels_layer(result.labels, result, CLUSTERS, result.names, result.colors)
-    data, options = _overlay(pictures.composite(result, maps), result, result.labels.ndim)
-    options |= {"name": COMPOSITE, "rgb": True, "contrast_limits": (0, 255)}
-    layers[COMPOSITE] = data, options, "image"
+        layers[index] = image(
+            partial(_one_map, maps=maps, index=index),
+            name=result.names[index],
+            colormap={"name": color, "colors": np.array([[0, 0, 0, 1], [*to_rgb(color), 1]])},
+            contrast_limits=(0, tops[index]),
+        )
+    data, options = _overlay(result.labels, result, result.labels.ndim, coarse.labels)
+    layers[CLUSTERS] = data, options | _label_style(CLUSTERS, result.names, result.colors), "labels"
+    blend = partial(pictures.composite, maps=maps, amounts=amounts)
+    layers[COMPOSITE] = image(blend, name=COMPOSITE, rgb=True, contrast_limits=(0, 255))
     layers[SPECTRA] = _spectra_layer(result)
     for role, (_, options, _) in layers.items():
         options["metadata"] = {RESULT: result, ROLE: role, MAPS: maps}
@@ -111,7 +118,8 @@ def purest_pixel_layer(result: Unmixing, index: int) -> LayerData:
     corner = np.array(result.purest_pixels[index])
     corner[-2:] -= _FRAME_SIDE // 2
     frame = np.full((*[1] * len(corner[:-2]), *[_FRAME_SIDE] * len(corner[-2:]), 4), 255, np.uint8)
-    frame[(..., *[slice(1, -1)] * len(corner[-2:]), slice(None))] = 0
+    inside: Any = (..., *[slice(1, -1)] * len(corner[-2:]), slice(None))
+    frame[inside] = 0
     data, options = _overlay(frame, result, len(corner))
     if data.ndim > frame.ndim:
         band_axis = geometry.placement_of_image(result, len(corner))["band_axis"]
@@ -126,24 +134,44 @@ def purest_pixel_layer(result: Unmixing, index: int) -> LayerData:
     return data, options, "image"
 
 
-def _map_layer(values: Any, result: Unmixing, name: str, colormap: Any, top: float) -> LayerData:
-    data, options = _overlay(values, result, values.ndim)
-    options |= {"name": name, "rgb": False, "colormap": colormap, "contrast_limits": (0, top)}
-    return data, options, "image"
+def _one_map(result: Unmixing, maps: str, index: int) -> Any:
+    return getattr(result, maps)[..., index]
 
 
-def _levels(data: Any, plane_axes: Any) -> tuple[Any, dict[str, Any]]:
-    levels = pictures.pyramid(data, list(plane_axes))
+def _label_style(name: str, names: list[str], colors: list[str]) -> dict[str, Any]:
+    # A dict of colours would make napari compile for seconds, in every process.
+    from napari.utils.colormaps import CyclicLabelColormap
+
+    return {
+        "name": name,
+        "colormap": CyclicLabelColormap(colors=["transparent", *colors]),
+        "features": {"index": np.arange(len(names) + 1), "name": ["none", *names]},
+        "opacity": 1.0,
+    }
+
+
+def _levels(data: Any, plane_axes: Any, coarse: Any = None) -> tuple[Any, dict[str, Any]]:
+    """The array or its pyramid. `coarse` is a level that is already in memory."""
+    levels = pictures.pyramid(data, plane_axes)
+    shapes = [level.shape for level in levels]
+    if coarse is not None and coarse.shape in shapes[1:]:
+        first = shapes.index(coarse.shape)
+        levels[first:] = [
+            pictures.thinned(coarse, plane_axes, 2**n) for n in range(len(levels) - first)
+        ]
     return (levels if len(levels) > 1 else data), {"multiscale": len(levels) > 1}
 
 
-def _overlay(values: Any, image: Placement, n_image_axes: int) -> tuple[Any, dict[str, Any]]:
+def _overlay(
+    values: Any, image: Placement, n_image_axes: int, coarse: Any = None
+) -> tuple[Any, dict[str, Any]]:
     """The data and options that lay an array of the image's shape over its source."""
     options, band_axis = _overlay_options(geometry.placement_of_image(image, n_image_axes))
     if band_axis is not None:
-        values = values[(*[slice(None)] * band_axis, None)]
+        with_band_axis = (*[slice(None)] * band_axis, None)
+        values, coarse = values[with_band_axis], None if coarse is None else coarse[with_band_axis]
     image_axes = [axis for axis in range(len(options["scale"])) if axis != band_axis]
-    data, level_options = _levels(values, image_axes[-2:])
+    data, level_options = _levels(values, image_axes[-2:], coarse)
     return data, options | level_options
 
 

@@ -14,7 +14,7 @@ from sparse_archetypes.cube import Cube
 from sparse_archetypes.result import MovieUnmixing, Unmixing
 from sparse_archetypes.unmixing.layers import as_lazy
 
-LARGEST_PLAIN_SIDE = 4096
+_LARGEST_PLAIN_SIDE = 4096
 _COARSEST_SIDE = 1024
 _SAMPLE_SIDE = 160
 _LAZY_SAMPLE_WINDOW = 1024
@@ -29,11 +29,15 @@ def pyramid(data: Any, axes: Sequence[int]) -> list[Any]:
     levels = [data]
     longest = max(data.shape[axis] for axis in axes)
     step = 1
-    while longest > LARGEST_PLAIN_SIDE and longest / step > _COARSEST_SIDE:
+    while longest > _LARGEST_PLAIN_SIDE and longest / step > _COARSEST_SIDE:
         step *= 2
-        index = [slice(None, None, step if axis in axes else 1) for axis in range(data.ndim)]
-        levels.append(data[tuple(index)])
+        levels.append(thinned(data, axes, step))
     return levels
+
+
+def thinned(data: Any, axes: Sequence[int], step: int) -> Any:
+    """Return a view of every `step`-th entry along `axes`."""
+    return data[tuple(slice(None, None, step if axis in axes else 1) for axis in range(data.ndim))]
 
 
 def sample_pixels(data: Any, channels: Any = slice(None)) -> np.ndarray:
@@ -97,15 +101,15 @@ def colour_view(cube: Cube, bands: list[int]) -> Any:
     return _paint(stretch, _lazy_if_large(cube.data)[..., bands], 3)
 
 
-def composite(result: Unmixing, maps: str) -> Any:
+def composite(result: Unmixing, maps: str, amounts: np.ndarray) -> Any:
     """Return the maps blended in their archetypes' colours, as (*image shape, 4) uint8.
 
-    Shares would turn the background of a mostly dark image into bright noise, so there the
-    amounts are blended, whichever `maps` is asked for.
+    Shares would turn a dark background into bright noise, so in an image that has one the amounts
+    are blended, whichever `maps` is asked for. `amounts` is a sample that sets their brightness.
     """
-    amounts = np.nan_to_num(sample_pixels(result.amounts))
-    brightness = amounts @ np.nansum(result.spectra, axis=1)
-    is_dark = np.median(brightness) <= 0.2 * np.percentile(brightness, 99)
+    brightness = amounts[np.isfinite(amounts[:, 0])] @ np.nansum(result.spectra, axis=1)
+    is_dark = len(brightness) > 0 and np.median(brightness) <= 0.2 * np.percentile(brightness, 99)
+    is_dark |= result.settings.get("background") is not None
     colors = np.array([to_rgb(color) for color in result.colors], np.float32)
     data = result.abundances
     if is_dark or maps == "amounts" or isinstance(result, MovieUnmixing):
@@ -122,7 +126,7 @@ def spectra_picture(result: Unmixing) -> np.ndarray:
     from sparse_archetypes.report.spectra_plot import draw_spectra
 
     canvas = FigureCanvasAgg(Figure(figsize=(6, 2.2), dpi=130, facecolor="none"))
-    axes = canvas.figure.add_axes((0.11, 0.22, 0.88, 0.72), facecolor="none")
+    axes = canvas.figure.add_axes((0.11, 0.22, 0.85, 0.72), facecolor="none")
     draw_spectra(axes, result)
     axes.set_ylabel("")
     axes.tick_params(colors=_NEUTRAL_INK)

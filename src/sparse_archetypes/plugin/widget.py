@@ -19,7 +19,7 @@ from sparse_archetypes.plugin.workbench.verdict_panel import VerdictPanel
 from sparse_archetypes.plugin.workbench.view_panel import ViewPanel
 from sparse_archetypes.result import Unmixing
 
-_WIDTH = 400
+_WIDTH = 390
 _HEIGHT = 2000
 
 
@@ -48,6 +48,7 @@ class UnmixWidget(QScrollArea):
             self.source_panel,
             self.settings_panel,
             self.run_panel,
+            self.settings_panel.advanced,
             self.verdict_panel,
             self.plot_panel,
             self.view_panel,
@@ -76,7 +77,7 @@ class UnmixWidget(QScrollArea):
     def minimumSizeHint(self) -> QSize:
         body = self.widget()
         body_width = body.minimumSizeHint().width() if body else 0
-        width = body_width + self.verticalScrollBar().sizeHint().width()
+        width = body_width + self.verticalScrollBar().sizeHint().width() + 2 * self.frameWidth()
         return QSize(width, super().minimumSizeHint().height())
 
     def event(self, event: QEvent) -> bool:

@@ -18,8 +18,8 @@ from qtpy.QtWidgets import (
 )
 
 _SPACING = 4
-_LABEL_WIDTH = 92
-_LEAST_LIST_WIDTH = 66
+_LABEL_WIDTH = 84
+_LEAST_LIST_WIDTH = 78
 
 
 def named(control: Any, name: str, tooltip: str) -> Any:
@@ -113,7 +113,7 @@ def row(*items: Any) -> QHBoxLayout:
 
 
 def form(panel: QWidget, rows: Iterable[tuple[str, Any]]) -> QGridLayout:
-    """Lay out labelled controls or rows, with the labels of all panels in line."""
+    """Lay out labelled controls or rows, in line with those of the other panels."""
     layout = QGridLayout(panel)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(_SPACING)

@@ -62,7 +62,9 @@ class CorrectionPanel(QWidget):
         if state.is_movie:
             blocked = "A movie's footprints cannot be corrected."
         elif not state.corrections_apply:
-            blocked = blocked or "Open and choose the layer that this result came from first."
+            blocked = (
+                blocked or "Open this result's own source, or pick a layer above to start anew."
+            )
         no_row = "Choose an archetype in the table first." if state.selected is None else ""
         is_plain = not (state.draft.is_corrected or any(row.locked for row in state.draft.rows))
         controls.disable_because(self.add, blocked)

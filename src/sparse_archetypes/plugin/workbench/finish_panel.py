@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox, QWidget
 
 from sparse_archetypes.plugin.call import Call
 from sparse_archetypes.plugin.layer_data import short_name
+from sparse_archetypes.plugin.overview import prepare_overview
 from sparse_archetypes.plugin.workbench import controls
 from sparse_archetypes.plugin.workbench.state import Origin, State
 from sparse_archetypes.progress import ProgressCallback
@@ -145,7 +146,10 @@ class FinishPanel(QWidget):
             def on_done(applied: Unmixing) -> None:
                 state.accept(applied, Origin(layers), keep_earlier=True)
 
-            state.start("Applying", lambda p: result.apply(cube, progress=p), on_done, layers)
+            def work(progress: ProgressCallback) -> Unmixing:
+                return prepare_overview(result.apply(cube, progress=progress), progress)
+
+            state.start("Applying", work, on_done, layers)
 
     def _call(self) -> Call | None:
         result, origin = self._state.result, self._state.origin

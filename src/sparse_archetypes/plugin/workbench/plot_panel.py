@@ -21,6 +21,8 @@ from sparse_archetypes.report import spectra_plot
 from sparse_archetypes.result import MovieUnmixing
 
 _DIMMED_ALPHA = 70
+_MOST_POINTS_DRAWN_WIDE = 1500
+_HINT = "Point at the image for a spectrum. Drag here to skip bands."
 
 
 class PlotPanel(QWidget):
@@ -118,6 +120,8 @@ class PlotPanel(QWidget):
             self._x, unit, has_wavelengths = subject.wavelengths, subject.wavelength_unit, True
         title = spectra_plot.axis_title(has_wavelengths, unit, is_time)
         self.plot.plotItem.setLabel("bottom", html.escape(title))
+        for side in ("left", "bottom"):
+            self.plot.plotItem.showAxis(side, n_bands > 0)
         self.bands.show_bands(self._x if is_of_source and n_bands and not is_time else None)
         if n_bands and self._probe.pixel is None and not state.draft.rows and self._live is None:
             self.bands.setRange(xRange=(self._x.min(), self._x.max()), disableAutoRange=False)
@@ -140,7 +144,8 @@ class PlotPanel(QWidget):
         if self._live is not None:
             return "The archetypes so far"
         if found.pixel is None:
-            return "Point at the image to see a spectrum." if len(self._x) else ""
+            hint = "Point at the image for its time course." if self._state.is_movie else _HINT
+            return hint if len(self._x) else ""
         curves = {"─ measured": found.measured, "··· fitted": found.fitted}
         drawn = [name for name, y in curves.items() if y is not None and np.isfinite(y).any()]
         return f"Pixel {', '.join(map(str, found.pixel))}:   {'   '.join(drawn) or 'no data'}"
@@ -148,7 +153,7 @@ class PlotPanel(QWidget):
     def _live_curves(self) -> list[tuple[np.ndarray, Any]]:
         assert self._live is not None
         # They have no settled order yet, so the archetypes' own colours would mislead.
-        pen = pg.mkPen(palette(2)[1], width=1.5)
+        pen = pg.mkPen(palette(2)[1], width=self._line_width(len(self._live)))
         return [(spectrum, pen) for spectrum in self._live]
 
     def _draft_curves(self) -> list[tuple[np.ndarray, Any]]:
@@ -167,9 +172,13 @@ class PlotPanel(QWidget):
                 # An added spectrum has its own scale until a run has fitted its brightness.
                 values, style = row.spectrum, Qt.PenStyle.DashLine
                 values = values if top is None else values * top / (np.nanmax(values) or 1)
-            width = 3 if state.selected is row else 1.5
+            width = 3 if state.selected is row else self._line_width(len(state.draft.rows))
             curves.append((values, pg.mkPen(color, width=width, style=style)))
         return curves
+
+    def _line_width(self, n_curves: int) -> float:
+        # Qt draws lines wider than a pixel many times slower.
+        return 1.5 if n_curves * len(self._x) <= _MOST_POINTS_DRAWN_WIDE else 1
 
     def _draw(self, curve: Any, values: np.ndarray | None, pen: Any) -> None:
         is_shown = values is not None and len(values) == len(self._x) and np.isfinite(values).any()

@@ -3,13 +3,14 @@
 import threading
 import time
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 
 from magicgui.widgets import CheckBox, ProgressBar
 from qtpy.QtWidgets import QWidget
 
 from sparse_archetypes.plugin.call import Call
+from sparse_archetypes.plugin.overview import prepare_overview
 from sparse_archetypes.plugin.workbench import controls
 from sparse_archetypes.plugin.workbench.jobs import Job, Work
 from sparse_archetypes.plugin.workbench.state import Origin, State
@@ -36,16 +37,15 @@ def warming_up() -> threading.Thread:
     return job
 
 
-def once_warm(work: Work) -> Work:
-    """Return work that waits for the solver, and meanwhile can be cancelled and says why."""
-
-    def wait_then_work(progress: ProgressCallback) -> object:
-        while warming_up().is_alive():
-            progress(Progress(_PREPARING, 0))
-            warming_up().join(0.05)
-        return work(progress)
-
-    return wait_then_work
+def _fit(work: Work, progress: ProgressCallback) -> tuple[Unmixing, float]:
+    """Wait for the solver, saying why, then return the result and the seconds that it took."""
+    while warming_up().is_alive():
+        progress(Progress(_PREPARING, 0))
+        warming_up().join(0.05)
+    started = time.monotonic()
+    result = work(progress)
+    seconds = time.monotonic() - started
+    return prepare_overview(result, progress), seconds
 
 
 class RunPanel(QWidget):
@@ -89,13 +89,12 @@ class RunPanel(QWidget):
             call = self._gather_call()
             assert state.source.cube is not None
             layers = list(state.source.layers)
-            work, started = once_warm(call.bind(state.source.cube)), time.monotonic()
 
-            def on_done(result: Unmixing) -> None:
-                origin = Origin(layers, call, time.monotonic() - started)
-                state.accept(result, origin, keep_earlier=self.keep.value)
+            def on_done(outcome: tuple[Unmixing, float]) -> None:
+                result, seconds = outcome
+                state.accept(result, Origin(layers, call, seconds), keep_earlier=self.keep.value)
 
-            state.start("Unmixing", work, on_done, layers)
+            state.start("Unmixing", partial(_fit, call.bind(state.source.cube)), on_done, layers)
 
     def _cancel(self) -> None:
         self._state.runner.cancel()

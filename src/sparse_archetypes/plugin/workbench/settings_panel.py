@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QWidget
 
 from sparse_archetypes.limits import MAX_ARCHETYPES
 from sparse_archetypes.plugin.call import Call
-from sparse_archetypes.plugin.presets import MOVIE, PRESETS, guess_preset
+from sparse_archetypes.plugin.presets import MOVIE, PRESETS, REFLECTANCE, guess_preset
 from sparse_archetypes.plugin.workbench import controls
 from sparse_archetypes.plugin.workbench.advanced_panel import AdvancedPanel
 from sparse_archetypes.plugin.workbench.state import State
@@ -40,11 +40,12 @@ class _Sparsity(controls.WordOrNumber):
 
 
 class SettingsPanel(QWidget):
-    """The number of archetypes, the preset, sparsity and the mask, above Advanced."""
+    """The number of archetypes, the preset, sparsity and the mask. It also reads Advanced."""
 
     def __init__(self, state: State) -> None:
         super().__init__()
         self._state, self._source = state, state.source
+        self._last_guess: tuple[str, tuple[int, ...]] | None = None
         self.n_archetypes = controls.named(
             SpinBox(value=_FIRST_GUESS_OF_K, min=1, max=MAX_ARCHETYPES),
             "n_archetypes",
@@ -74,18 +75,22 @@ class SettingsPanel(QWidget):
         )
         self.suggestion = SuggestionPanel(state, self.n_archetypes)
         self.advanced = AdvancedPanel(state)
+        kind_and_mask = controls.row(self.preset, "Mask", self.mask_layer)
+        kind_and_mask.setStretch(0, 3)
+        kind_and_mask.setStretch(2, 2)
+        self.n_archetypes.native.setStyleSheet("QSpinBox { min-width: 34px; padding: 1px 2px; }")
         rows = QWidget()
         controls.form(
             rows,
             [
-                ("Preset", controls.row(self.preset, "Mask", self.mask_layer)),
+                ("Preset", kind_and_mask),
                 (
                     "Archetypes",
                     controls.row(self.n_archetypes, self.suggest, "Sparsity", self.sparsity),
                 ),
             ],
         )
-        controls.column(self, rows, self.suggestion, self.advanced)
+        controls.column(self, rows, self.suggestion)
 
         self.preset.changed.connect(self._on_preset)
         self._source.switched.connect(self._on_switched)
@@ -131,7 +136,10 @@ class SettingsPanel(QWidget):
     def _on_switched(self) -> None:
         cube = self._source.cube
         if cube is not None:
-            self.preset.value = guess_preset(cube)
+            guess = guess_preset(cube), cube.image_shape
+            # Ticking one more channel must not undo the user's own choice.
+            if guess != self._last_guess:
+                self._last_guess, self.preset.value = guess, guess[0]
         self._refresh_suggest()
 
     def _on_preset(self, preset: str) -> None:
@@ -156,6 +164,8 @@ class SettingsPanel(QWidget):
         if isinstance(result, MovieUnmixing):
             self.preset.value = MOVIE
         else:
+            if self._state.is_movie:
+                self.preset.value = REFLECTANCE
             self._source.use_bands(np.isfinite(result.spectra).any(axis=0))
         self.n_archetypes.value = result.n_archetypes
         self.sparsity.value = result.settings.get("density") or Settings.density

@@ -43,6 +43,7 @@ class SourcePanel(QWidget):
             ],
         )
         self.layer.changed.connect(self._on_layer)
+        self.layer.native.activated.connect(self._on_layer_picked)
         self.channels.changed.connect(self._on_channels)
         self.band_axis.changed.connect(self._on_band_axis)
         self._source.choices_changed.connect(self._refresh)
@@ -95,10 +96,14 @@ class SourcePanel(QWidget):
         self._wants_several = choice == SEVERAL
         self._source.choose(self._source.likely_channels() if self._wants_several else [choice])
 
+    def _on_layer_picked(self) -> None:
+        # Picking a layer, even the same one, puts away a result whose own source is not open.
+        if self._state.result is not None:
+            self._state.turn_to_source()
+
     def _on_channels(self) -> None:
         self._wants_several = True
-        ticked = self._ticked()
-        self._source.choose(ticked)
+        self._source.choose(self._ticked())
 
     def _on_band_axis(self, axis: int) -> None:
         self._source.choose(self._source.layers, axis)

@@ -134,7 +134,8 @@ class State:
     def accept(self, result: Unmixing, origin: Origin, keep_earlier: bool) -> None:
         """Show a new result. One from the same layers takes the earlier one's place and names."""
         earlier = self.result if self.origin.layers == origin.layers else None
-        is_continued = earlier is not None or origin.layers == self.source.layers
+        is_first = self.result is None and origin.layers == self.source.layers
+        is_continued = is_first or earlier is not None
         is_fitted = origin.call is not None
         draft = self.draft.pass_on(result) if is_continued and is_fitted else Draft.of(result)
         self._origins[result] = origin
@@ -164,6 +165,14 @@ class State:
                 self._adopt(layer.metadata[RESULT])
                 return
 
+    def turn_to_source(self) -> None:
+        """Show the chosen layers' own latest result, or none, in place of any other."""
+        if self.shows_result_of_source:
+            return
+        own = [r for r in self._origins if self._is_of_source(r) and layers_of(self.viewer, r)]
+        self.library = None
+        self.show(own[-1] if own else None)
+
     def _adopt(self, result: Unmixing) -> None:
         """Show a result that came from the console or a file, or that the user went back to."""
         if result is self.result or self._is_placing:
@@ -192,10 +201,8 @@ class State:
         if self.result is not None and self.origin.layers in ([], self.source.layers):
             # The result stays, to be replaced by the next run, but its corrections may not fit.
             self.show(self.result, self.draft if self.shows_result_of_source else None)
-            return
-        own = [r for r in self._origins if self._is_of_source(r) and layers_of(self.viewer, r)]
-        self.library = None
-        self.show(own[-1] if own else None)
+        else:
+            self.turn_to_source()
 
     def _on_layer_added(self, layer: Any) -> None:
         if RESULT in layer.metadata:

@@ -28,6 +28,7 @@ class SuggestionPanel(QWidget):
             "Past the bend, more archetypes gain little. Click a point to choose it.",
         )
         self.plot.setFixedHeight(120)
+        self.plot.plotItem.getAxis("left").setWidth(64)
         self.plot.plotItem.setMouseEnabled(False, False)
         self.plot.plotItem.setLogMode(y=True)
         self.plot.plotItem.setLabel("bottom", "Unexplained signal by number of archetypes")

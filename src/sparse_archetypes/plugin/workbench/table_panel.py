@@ -25,6 +25,11 @@ _COLUMNS = {
     MATCH: ("Match", 0, "The nearest entry of the library, and the angle to it."),
     LOCK: ("Lock", 38, "Tick to keep this spectrum as it is in the next run."),
 }
+# In the dark theme an empty tick box would be invisible.
+_STYLE = """
+QHeaderView::section { padding: 1px; }
+QTableView::indicator:unchecked { border: 1px solid gray; width: 11px; height: 11px; }
+"""
 _ROW_HEIGHT = 20
 _MOST_ROWS_IN_VIEW = 6
 
@@ -41,7 +46,7 @@ class TablePanel(QTableWidget):
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setShowGrid(False)
         self.setWordWrap(False)
-        self.setStyleSheet("QHeaderView::section { padding: 1px; }")
+        self.setStyleSheet(_STYLE)
         self.verticalHeader().hide()
         self.verticalHeader().setMinimumSectionSize(_ROW_HEIGHT)
         self.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
@@ -116,7 +121,9 @@ class TablePanel(QTableWidget):
             extra = {NAME: flags.ItemIsEditable, LOCK: flags.ItemIsUserCheckable}
             usable = flags.ItemIsEnabled | flags.ItemIsSelectable
             item.setFlags(usable | extra.get(column, usable))
-            if column in (SHARE, HERE, BANDS):
+            if column == BANDS:
+                item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
+            elif column in (SHARE, HERE):
                 item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
             self.setItem(position, column, item)
         return item

@@ -22,7 +22,7 @@ class ThemedPlot(pg.PlotWidget):
         self.setAntialiasing(True)
         self.setStyleSheet("border: none; padding: 0px;")
         self.plotItem.hideButtons()
-        self.plotItem.getAxis("left").setWidth(44)
+        self.plotItem.getAxis("left").setWidth(48)
         for side in ("left", "bottom"):
             self.plotItem.getAxis(side).enableAutoSIPrefix(False)
         state.theme_changed.connect(self._apply_theme)
