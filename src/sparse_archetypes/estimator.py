@@ -233,6 +233,8 @@ class SparseAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
             settings = replace(settings, init=start[len(fixed) :])
         options = self.mip_options
         if isinstance(options, Mapping):
+            for name in options:
+                check_option("A key of mip_options", name, tuple(vars(MipOptions())))
             options = MipOptions(**{"solver": self.mip_solver, **options})
         elif options is not None and self.mip_solver != SolverSettings.mip_solver:
             options = replace(options, solver=self.mip_solver)

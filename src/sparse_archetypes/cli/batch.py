@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 from sparse_archetypes.cli import terminal
 from sparse_archetypes.cli.command import USER_ERRORS, explain
@@ -116,7 +117,12 @@ class Batch:
         folder = self._folders[file]
         # The library saw only the cube that these options made.
         result.settings |= plain(reading_options(options))
-        with writing(), self.bar(file) as progress:
+        cluster: contextlib.AbstractContextManager[Any] = contextlib.nullcontext()
+        if options.get("scheduler") and not isinstance(result.labels, np.ndarray):
+            from sparse_archetypes.unmixing.cluster import connect
+
+            cluster = connect(options["scheduler"], as_default=True)
+        with cluster, writing(), self.bar(file) as progress:
             result.save(folder, progress=progress, **self._saving)
         self._outcomes[file] = terminal.result_json(result, folder)
         is_talking = not (self.quiet or self.as_json)

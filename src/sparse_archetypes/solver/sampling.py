@@ -53,7 +53,7 @@ class Importance:
         return labels, np.maximum(distances, 0)
 
 
-def draw(chances: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _draw(chances: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Return indices drawn with these chances (at most 1), evenly spread along the rows."""
     marks = np.floor(np.cumsum(chances) + rng.random())
     return np.flatnonzero(np.diff(marks, prepend=0))
@@ -67,5 +67,5 @@ def importance_sample(rows: Rows, size: int, rng: np.random.Generator) -> Rows:
     importance = Importance.from_pilot(rows.subset(picked, rows.weights[picked]), rng)
     scores = rows.weights * importance(rows.centred, rows.squared_norms)
     chances = np.minimum(size * scores / scores.sum(), 1)
-    taken = draw(chances, rng)
+    taken = _draw(chances, rng)
     return rows.subset(taken, rows.weights[taken] / chances[taken])

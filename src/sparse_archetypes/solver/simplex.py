@@ -3,6 +3,7 @@
 import numpy as np
 
 from sparse_archetypes.solver.active_set import solve_rows
+from sparse_archetypes.solver.tabulated import Program
 from sparse_archetypes.solver.workers import SERIAL, Workers
 
 _ROWS_PER_BLOCK = 1024
@@ -38,14 +39,14 @@ def simplex_weights(
         return np.array([_weights_by_pricing(point, vertices) for point in points])
     centre = vertices.mean(axis=0)
     centred = vertices - centre
-    gram, shift = simplex_gram(centred), centred @ centre
+    program, shift = Program.of(simplex_gram(centred), True), centred @ centre
     weights = np.zeros((len(points), len(vertices)))
 
     def solve_block(start: int) -> None:
         block = slice(start, start + _ROWS_PER_BLOCK)
         linear = points[block] @ centred.T
         linear -= shift
-        solve_rows(gram, linear, weights[block], True)
+        program.solve(linear, weights[block])
 
     for _ in workers.map(solve_block, range(0, len(points), _ROWS_PER_BLOCK)):
         pass

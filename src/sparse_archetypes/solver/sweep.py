@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparse_archetypes.solver.active_set import solve_rows
 from sparse_archetypes.solver.compiling import kernel
+from sparse_archetypes.solver.tabulated import Program
 
 CANDIDATES = 8  # rows that a pass offers to each archetype's hull working set
 
@@ -21,7 +21,7 @@ class Query:
 
     probes: np.ndarray  # (n, k + directions), in the blocks' dtype
     scale: float
-    gram: np.ndarray
+    program: Program
     shift: np.ndarray
 
 
@@ -55,7 +55,7 @@ def make_query(centred_archetypes: np.ndarray, directions: np.ndarray, dtype: ty
     probes = np.empty((spokes.shape[1], k + len(directions)), dtype)
     probes[:, :k] = spokes.T / scale
     probes[:, k:] = directions.T / (np.abs(directions).max(axis=1) + 1e-300)
-    return Query(probes, scale, gram + spread, spokes @ middle)
+    return Query(probes, scale, Program.of(gram + spread, True), spokes @ middle)
 
 
 def sweep_block(
@@ -65,19 +65,21 @@ def sweep_block(
 
     `coordinates` is the block's W: the warm start or zeros, overwritten with the solution.
     """
-    k = len(query.gram)
+    (m, n), k = rows.shape, len(query.shift)
     products = rows @ query.probes
-    single = rows.dtype == np.float32
-    mixing, signal = np.zeros((k, k)), np.zeros((k, rows.shape[1]))
-    if single:
-        prices, candidates = _project_sum_and_price(
-            rows, weights, products, query.scale, query.shift, query.gram, coordinates, mixing,
-            signal,
-        )  # fmt: skip
-        return Sums(mixing, signal, energy, prices, candidates)
-    solve_rows(query.gram, products * query.scale - query.shift, coordinates, True)
-    weighted = coordinates.T * weights
-    return Sums(weighted @ coordinates, weighted @ rows, energy, np.empty((0, 0)), np.empty(0))
+    if rows.dtype != np.float32:
+        query.program.solve(products * query.scale - query.shift, coordinates)
+        weighted = coordinates.T * weights
+        return Sums(weighted @ coordinates, weighted @ rows, energy, np.empty(0), np.empty(0))
+
+    n_directions = products.shape[1] - k
+    prices = np.full((n_directions, CANDIDATES), np.inf, np.float32)
+    cheapest, linear = np.zeros(prices.shape, np.int64), np.empty((m, k))
+    _split_products(products, query.scale, query.shift, linear, prices, cheapest)
+    mixing, signal = np.zeros((k, k)), np.zeros((k, n))
+    if k:
+        _accumulate(rows, weights, query.program.solve(linear, coordinates), mixing, signal)
+    return Sums(mixing, signal, energy, prices, rows[cheapest])
 
 
 def add_sums(parts: Iterable[Sums]) -> Sums:
@@ -98,59 +100,52 @@ def add_sums(parts: Iterable[Sums]) -> Sums:
 
 
 @kernel
-def _project_sum_and_price(
-    rows: np.ndarray,
-    weights: np.ndarray,
+def _split_products(
     products: np.ndarray,
     scale: float,
     shift: np.ndarray,
-    gram: np.ndarray,
-    coordinates: np.ndarray,
-    mixing: np.ndarray,
-    signal: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    m, n = rows.shape
-    k = len(gram)
-    if k:
-        linear = np.empty((m, k))
-        for row in range(m):
-            for i in range(k):
-                linear[row, i] = products[row, i] * scale - shift[i]
-        solve_rows(gram, linear, coordinates, np.bool_(True))
-
-    # Products are float32, but the sums are float64: the objective is a difference of them.
-    used = np.empty(k, np.uint32)
-    for row in range(m):
-        count = 0
+    linear: np.ndarray,
+    prices: np.ndarray,
+    cheapest: np.ndarray,
+) -> None:
+    """Turn the first columns into the projection's linear terms; keep the lowest of the others."""
+    k = len(shift)
+    for row in range(len(products)):
         for i in range(k):
-            used[count] = i
-            count += coordinates[row, i] > 0
-        for a in range(count):
-            share = coordinates[row, used[a]] * weights[row]
-            for b in range(count):
-                mixing[used[a], used[b]] += share * coordinates[row, used[b]]
-            vertex = used[a]
-            for j in range(n):
-                signal[vertex, j] += share * rows[row, j]
-
-    n_directions = products.shape[1] - k
-    prices = np.full((n_directions, CANDIDATES), np.inf, np.float32)
-    cheapest = np.zeros((n_directions, CANDIDATES), np.int64)
-    for row in range(m):
-        for i in range(n_directions):
-            price = products[row, k + i]
+            linear[row, i] = products[row, i] * scale - shift[i]
+        for i in range(len(prices)):
+            price = products[row, np.uint64(k + i)]
             if price < prices[i, CANDIDATES - 1]:
                 slot = CANDIDATES - 1
                 while slot > 0 and price < prices[i, slot - 1]:
                     prices[i, slot], cheapest[i, slot] = prices[i, slot - 1], cheapest[i, slot - 1]
                     slot -= 1
                 prices[i, slot], cheapest[i, slot] = price, row
-    candidates = np.empty((n_directions, CANDIDATES, n), np.float32)
-    for i in range(n_directions):
-        for slot in range(CANDIDATES):
-            for j in range(n):
-                candidates[i, slot, j] = rows[cheapest[i, slot], j]
-    return prices, candidates
+
+
+@kernel
+def _accumulate(
+    rows: np.ndarray,
+    weights: np.ndarray,
+    coordinates: np.ndarray,
+    mixing: np.ndarray,
+    signal: np.ndarray,
+) -> None:
+    # Products are float32, but these sums are float64: the objective is a difference of them.
+    k = len(mixing)
+    used = np.empty(k, np.uint32)
+    for row in range(len(rows)):
+        count = 0
+        for i in range(k):
+            used[count] = i
+            count += coordinates[row, i] > 0
+        for a in range(count):
+            vertex = used[a]
+            share = coordinates[row, vertex] * weights[row]
+            for b in range(count):
+                mixing[vertex, used[b]] += share * coordinates[row, used[b]]
+            for j in range(rows.shape[1]):
+                signal[vertex, j] += share * rows[row, j]
 
 
 @kernel

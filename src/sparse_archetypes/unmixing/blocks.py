@@ -10,6 +10,7 @@ import numpy as np
 
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.workers import Workers
+from sparse_archetypes.unmixing.file_view import FileView
 
 Outcome = TypeVar("Outcome")
 
@@ -29,12 +30,20 @@ class Block:
     box: tuple[slice, ...]  # in the image
     image_shape: tuple[int, ...]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker is told where the block lies in its file, and reads it itself.
+        return Block, (FileView.of(self.data) or self.data, self.mask, self.box, self.image_shape)
+
     def tiles(self, multiple: int = 1) -> Iterator["Block"]:
         """Yield the block in cache-sized pieces, their last two sides multiples of `multiple`."""
         data = self.data
-        if not isinstance(data, np.ndarray):
+        if isinstance(data, FileView):
+            data = data.open()
+        elif not isinstance(data, np.ndarray):
             data = np.asanyarray(data.compute(scheduler="synchronous"))
         grain = [1] * (data.ndim - 3) + [multiple] * min(data.ndim - 1, 2)
+        if not np.ma.isMA(data):
+            data = np.asarray(data)  # slicing a np.memmap is slow
         yield from replace(self, data=data).split(_edges(data, _TILE_VALUES, grain))
 
     def split(self, edges: Sequence[Sequence[int]]) -> Iterator["Block"]:
@@ -49,11 +58,21 @@ class Block:
 
     def positions(self) -> np.ndarray:
         """Return each pixel's index in the flattened image, in the block's shape."""
-        return np.ravel_multi_index(np.ogrid[self.box], self.image_shape)  # type: ignore[arg-type]
+        positions = np.zeros((), np.int64)
+        for side, length in zip(self.box, self.image_shape, strict=True):
+            positions = positions[..., None] * length + np.arange(side.start, side.stop)
+        return positions
 
-    def generator(self, seed: int) -> np.random.Generator:
-        """Return random numbers that depend on the block's place, not on who reads it."""
-        return np.random.default_rng([seed, *(side.start for side in self.box)])
+
+def lottery(positions: np.ndarray, seed: int) -> np.ndarray:
+    """Return a random number in [0, 1) for each pixel that depends only on its position.
+
+    A sample is then the same however the cube is stored and whoever reads it. This is SplitMix64.
+    """
+    state = (positions.astype(np.uint64) + np.uint64(seed << 32)) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        state = (state ^ (state >> np.uint64(shift))) * np.uint64(factor)
+    return (state >> np.uint64(11)) / 2.0**53
 
 
 class Runner(Protocol):

@@ -93,7 +93,7 @@ class Calibration:
         values = np.empty(data.shape, np.float32)
         nodata = np.nan if self.nodata is None else float(self.nodata)
         with np.errstate(over="ignore"):
-            np.copyto(values, data, casting="unsafe")
+            _cast_into(values, np.asarray(data))
             if self.nodata is not None and not np.can_cast(data.dtype, np.float32):
                 # Compared in the file's own type: in float32 its neighbours would match too.
                 values[np.asarray(data) == nodata] = np.nan
@@ -102,6 +102,27 @@ class Calibration:
         if np.ma.is_masked(data):
             values[data.mask] = np.nan
         return values.reshape(-1, len(self.bands)), nodata
+
+
+def _cast_into(values: np.ndarray, data: np.ndarray) -> None:
+    """Copy `data` into the C-ordered `values`. NumPy is slow to turn band-major data around."""
+    if data.ndim > 2 and data.shape[-2] >= 64 and data.strides[-2] == data.itemsize:
+        for index in np.ndindex(data.shape[:-2]):
+            _transpose(np.array(data[index].T, np.float32, order="C"), values[index])
+    else:
+        np.copyto(values, data, casting="unsafe")
+
+
+@kernel
+def _transpose(source: np.ndarray, target: np.ndarray) -> None:
+    n, m = source.shape
+    for j in range(0, n - 7, 8):
+        for row in range(m):
+            for offset in range(8):
+                target[row, np.uint64(j + offset)] = source[np.uint64(j + offset), row]
+    for j in range(n - n % 8, n):
+        for row in range(m):
+            target[row, np.uint64(j)] = source[np.uint64(j), row]
 
 
 @kernel

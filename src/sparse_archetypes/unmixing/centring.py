@@ -7,7 +7,7 @@ model's own error. With no such error, nothing moves.
 
 import numpy as np
 
-from sparse_archetypes.solver.active_set import solve_rows
+from sparse_archetypes.solver.tabulated import Program
 from sparse_archetypes.unmixing.fit_pixels import FitPixels
 from sparse_archetypes.unmixing.geometry import unit_length
 
@@ -27,8 +27,7 @@ def centre_on_pure_pixels(
     corners = units @ basis
     points = (pixels.values @ basis.astype(np.float32)) / pixels.lengths[:, None]
     products = points @ corners.T
-    amounts = np.zeros_like(products)
-    solve_rows(corners @ corners.T, products, amounts, False)
+    amounts = Program.of(corners @ corners.T, False).solve(products, np.zeros_like(products))
     errors = points - amounts @ corners
     brightness = pixels.lengths / pixels.lengths.mean()
     weights = pixels.counts * brightness

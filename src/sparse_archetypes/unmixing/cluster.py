@@ -1,12 +1,10 @@
 """Running the passes on a `dask.distributed` cluster, whose workers read their own blocks."""
 
-import mmap
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +12,7 @@ import numpy as np
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.workers import single_threaded_blas
 from sparse_archetypes.unmixing.blocks import Block, Outcome
+from sparse_archetypes.unmixing.file_view import FileView
 
 CONNECT_SECONDS = 10
 NO_WORKER_SECONDS = 60
@@ -22,8 +21,11 @@ _BLOCKS_IN_FLIGHT = 1024
 
 
 @contextmanager
-def connect(scheduler: Any) -> Iterator["ClusterRunner"]:
-    """Provide a runner on an address, a cluster or a Client. A Client that is given stays open."""
+def connect(scheduler: Any, as_default: bool = False) -> Iterator["ClusterRunner"]:
+    """Provide a runner on an address, a cluster or a Client. A Client that is given stays open.
+
+    With `as_default`, lazy maps are computed on the cluster too while the connection lasts.
+    """
     try:
         from distributed import Client
     except ImportError as error:
@@ -34,7 +36,7 @@ def connect(scheduler: Any) -> Iterator["ClusterRunner"]:
         yield ClusterRunner(scheduler)
         return
     try:
-        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=as_default)
     except (OSError, ValueError, TypeError) as error:
         raise OSError(
             f"No Dask scheduler answers at {scheduler!r}. Check the address (such as "
@@ -58,32 +60,31 @@ class ClusterRunner:
         try:
             for done in range(len(blocks)):
                 while waiting and len(running) < _BLOCKS_IN_FLIGHT:
-                    block = waiting.popleft()
-                    task = _Task(function, replace(block, data=None))
-                    running.append(self._client.submit(task, self._data_of(block), pure=False))
-                yield self._wait_for(running[0], lambda done=done: report(done / len(blocks)))
+                    running.append(self._submit(function, waiting.popleft()))
+                yield self._wait_for(running[0], report, done / len(blocks))
                 running.popleft()
         finally:
             if running:
                 self._client.cancel(list(running))
 
-    def _data_of(self, block: Block) -> Any:
-        if not isinstance(block.data, np.ndarray):
-            return self._client.compute(block.data)
-        on_disk = FileView.of(block.data)
-        if on_disk is not None:
-            return on_disk
-        # Sent once. As a task's result, not scattered, so that it survives the loss of a worker.
-        if id(block) not in self._sent:
-            self._sent[id(block)] = block, self._client.submit(_same, block.data, pure=False)
-        return self._sent[id(block)][1]
+    def _submit(self, function: Callable[[Block], Any], block: Block) -> Any:
+        if FileView.of(block.data) is not None:
+            return self._client.submit(_Task(function, block), None, pure=False)
+        if isinstance(block.data, np.ndarray):
+            # Sent once; as a task's result and not scattered, so that it survives a lost worker.
+            if id(block) not in self._sent:
+                self._sent[id(block)] = block, self._client.submit(_same, block.data, pure=False)
+            data = self._sent[id(block)][1]
+        else:
+            data = self._client.compute(block.data)
+        return self._client.submit(_Task(function, replace(block, data=None)), data, pure=False)
 
-    def _wait_for(self, future: Any, tick: Callable[..., None]) -> Any:
+    def _wait_for(self, future: Any, report: Reporter, done: float) -> Any:
         from distributed import KilledWorker
 
         last_seen = time.monotonic()
         while True:
-            tick()
+            report(done)
             try:
                 return future.result(timeout=_POLL_SECONDS)
             except KilledWorker as error:
@@ -97,44 +98,14 @@ class ClusterRunner:
                 raise OSError(f"The cluster has had no worker for {NO_WORKER_SECONDS} seconds.")
 
 
-@dataclass(frozen=True)
-class FileView:
-    """Where a view of a memory map lies in its file. Pickling the view would copy its values."""
-
-    path: str
-    offset: int
-    dtype: np.dtype
-    shape: tuple[int, ...]
-    strides: tuple[int, ...]
-
-    @classmethod
-    def of(cls, view: np.ndarray) -> "FileView | None":
-        """Return the place of `view`, or None if its values are not those of a file."""
-        root: Any = view
-        while isinstance(root.base, np.ndarray):
-            root = root.base
-        is_mapped = isinstance(root, np.memmap) and isinstance(root.base, mmap.mmap)
-        if not is_mapped or root.filename is None or root.mode == "c" or np.ma.isMA(view):
-            return None
-        offset = root.offset + view.ctypes.data - root.ctypes.data
-        return cls(str(Path(root.filename).resolve()), offset, view.dtype, view.shape, view.strides)
-
-    def open(self) -> np.ndarray:
-        """Map the view again, in whichever process this is."""
-        if not Path(self.path).exists():
-            raise OSError(f"A worker cannot see {self.path}. All workers need it at that path.")
-        content = np.memmap(self.path, mode="r")
-        return np.ndarray(self.shape, self.dtype, content, self.offset, self.strides)
-
-
 class _Task:
     def __init__(self, function: Callable[[Block], Any], block: Block) -> None:
         self._function, self._block = function, block
 
     def __call__(self, data: Any) -> Any:
-        values = data.open() if isinstance(data, FileView) else np.asanyarray(data)
+        block = self._block if data is None else replace(self._block, data=np.asanyarray(data))
         with single_threaded_blas:
-            return self._function(replace(self._block, data=values))
+            return self._function(block)
 
 
 def _same(values: np.ndarray) -> np.ndarray:

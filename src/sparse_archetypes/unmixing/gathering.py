@@ -7,8 +7,8 @@ import numpy as np
 
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.rows import Rows, centre_rows
-from sparse_archetypes.solver.sampling import Importance, draw
-from sparse_archetypes.unmixing.blocks import Block
+from sparse_archetypes.solver.sampling import Importance
+from sparse_archetypes.unmixing.blocks import Block, lottery
 from sparse_archetypes.unmixing.calibration import Calibration
 from sparse_archetypes.unmixing.fit_pixels import FitPixels, usable_pixels
 from sparse_archetypes.unmixing.geometry import Geometry
@@ -38,7 +38,10 @@ def gather(
         sampler = _Sampler(geometry, pilot.centre, importance, size / n_rows, seed)
     read = partial(_gather_block, scene.calibration, binning, sampler)
     tiles = [tile for block in scene.run(read, report) for tile in block]
-    return FitPixels.joined(tiles), sampler is None
+    pixels = FitPixels.joined(tiles)
+    if np.any(np.diff(pixels.positions) < 0):  # the result must not depend on the storage order
+        pixels = pixels[np.argsort(pixels.positions)]
+    return pixels, sampler is None
 
 
 @dataclass(frozen=True)
@@ -49,14 +52,14 @@ class _Sampler:
     rate: float
     seed: int
 
-    def __call__(self, pixels: FitPixels, rng: np.random.Generator) -> FitPixels:
+    def __call__(self, pixels: FitPixels) -> FitPixels:
         rows, weights = self.geometry.rows(pixels.values, pixels.lengths)
         centred = np.empty_like(rows)
         scores = self.importance(
             centred, centre_rows(rows, self.centre.astype(rows.dtype), centred)
         )
         chances = np.minimum(self.rate * weights * scores, 1)
-        taken = draw(chances, rng)
+        taken = lottery(pixels.positions, self.seed) < chances
         sample = pixels[taken]
         sample.counts[:] /= chances[taken]
         return sample
@@ -68,5 +71,4 @@ def _gather_block(
     tiles = usable_pixels(block, calibration, binning)
     if sampler is None:
         return list(tiles)
-    rng = block.generator(sampler.seed)
-    return [FitPixels.joined([sampler(pixels, rng) for pixels in tiles])]
+    return [FitPixels.joined(list(map(sampler, tiles)))]

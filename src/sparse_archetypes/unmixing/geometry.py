@@ -16,6 +16,40 @@ from sparse_archetypes.unmixing.fit_pixels import FitPixels
 _MOST_NOISE = 0.02  # of the energy; more, and the plane magnifies it
 _PILOT_PIXELS = 1000
 _STEEPEST = 0.1
+_RARE_DEVIATIONS = 6
+_RARE_SHARE = 0.02
+_MOST_PROMOTION = 30.0
+
+
+@dataclass(frozen=True)
+class Rarity:
+    """Marks the pixels that the common materials and the noise cannot explain.
+
+    A material in one pixel of a thousand can add less to the error than one direction of noise
+    does, and would lose its archetype to the noise. So such pixels are given more weight.
+    """
+
+    common: np.ndarray  # (bands, k - 1), orthonormal, float32
+    limit: float  # of a pixel's squared distance from their span
+    factor: float = 1.0
+
+    @classmethod
+    def among(cls, pixels: FitPixels, common: np.ndarray) -> "Rarity | None":
+        """Return the rule for these pixels, or None if they have no rare material."""
+        common = np.ascontiguousarray(common.T, np.float32)
+        errors = cls(common, 0).errors(pixels.values, pixels.lengths)
+        freedom = len(common) - common.shape[1]
+        limit = np.median(errors) * (1.2 + _RARE_DEVIATIONS * (2 / freedom) ** 0.5)
+        limit += 1e-5 * np.median(pixels.lengths) ** 2
+        share = np.average(errors > limit, weights=pixels.counts)
+        if np.count_nonzero(errors > limit) < 3 or share >= _RARE_SHARE:
+            return None
+        return cls(common, limit, min(_RARE_SHARE / share, _MOST_PROMOTION))
+
+    def errors(self, values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """Return each pixel's squared distance from the span of the common materials."""
+        inside = (values @ self.common).astype(float)
+        return np.asarray(np.square(lengths) - np.einsum("ij,ij->i", inside, inside))
 
 
 @dataclass(frozen=True)
@@ -26,6 +60,7 @@ class Geometry:
     normal: np.ndarray | None = None  # of the plane; its product with a pixel is about its length
     unit: float = 1.0  # a typical pixel's length
     noise: float = 0.0  # the length of a typical pixel's error
+    rarity: Rarity | None = None
 
     def divisors(self, values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         """Return what each row of `values` is divided by."""
@@ -45,6 +80,8 @@ class Geometry:
         if self.normal is None:
             # By brightness, and by far less for a pixel that is mostly noise, such as one photon.
             weights = lengths / self.unit / (1 + np.square(self.noise / lengths))
+        if self.rarity is not None:
+            weights[self.rarity.errors(values, lengths) > self.rarity.limit] *= self.rarity.factor
         return values * (1 / divisors).astype(values.dtype)[:, None], weights
 
     def spectra(self, spectra: np.ndarray) -> np.ndarray:
@@ -77,4 +114,4 @@ def choose_geometry(
         return Geometry(unit=unit, noise=noise)
     # Regression on a constant finds the plane in which shares sum to 1, with or without shading.
     normal = np.linalg.lstsq(coordinates, roots, rcond=1e-5)[0] @ axes
-    return Geometry(normal=normal, unit=unit, noise=noise)
+    return Geometry(normal=normal, unit=unit, noise=noise, rarity=Rarity.among(pixels, axes[:-1]))

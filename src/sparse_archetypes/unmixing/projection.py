@@ -5,9 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparse_archetypes.solver.active_set import solve_rows
 from sparse_archetypes.solver.compiling import kernel
 from sparse_archetypes.solver.simplex import simplex_gram
+from sparse_archetypes.solver.tabulated import Program
+
+# A smaller share of a pixel's energy would drown in the rounding of the float32 products, so such
+# an error is worked out band by band.
+_SMALL_ERROR = 4e-4
 
 
 class Maps(NamedTuple):
@@ -45,6 +49,8 @@ class Projection:
     corners: np.ndarray  # (k, rank): the spectra in that basis, scaled to about 1
     vertices: np.ndarray  # (k, bands), float32: the same in the bands
     scales: np.ndarray  # (k,): what the spectra were divided by
+    cone: Program  # gives the amounts
+    simplex: Program | None  # gives the shares, unless they follow from the amounts
     normalize: bool
     by_abundance: bool
     min_purity: float
@@ -54,17 +60,25 @@ class Projection:
         cls, spectra: np.ndarray, normalize: bool, label_by: str = "nearest", min_purity: float = 0
     ) -> "Projection":
         """Prepare for spectra of shape (k, bands)."""
+        spectra = np.asarray(spectra, float)
         lengths = np.linalg.norm(spectra, axis=1)
         scales = lengths if normalize else np.full(len(spectra), lengths.max())
         scales = np.where(scales > 0, scales, 1.0)
         vertices = spectra / scales[:, None]
         # Products with an orthonormal basis lose far less in float32 than those with the spectra.
         basis = np.linalg.qr(vertices.T)[0]
+        corners = vertices @ basis
+        simplex = None
+        # Shares of the signal follow from the amounts, as long as those are unique.
+        if not normalize or len(spectra) > len(basis):
+            simplex = Program.of(simplex_gram(corners - corners.mean(axis=0)), True)
         return cls(
-            basis.astype(np.float32),
-            vertices @ basis,
+            np.ascontiguousarray(basis, np.float32),
+            corners,
             np.ascontiguousarray(vertices, np.float32),
             scales,
+            Program.of(corners @ corners.T, False),
+            simplex,
             normalize,
             label_by == "abundance",
             float(min_purity),
@@ -73,23 +87,19 @@ class Projection:
     def __call__(self, values: np.ndarray, lengths: np.ndarray, used: np.ndarray) -> Projected:
         """Project float32 rows. Those that are not `used` may hold anything, and become no-data."""
         k = len(self.corners)
+        values, lengths = np.ascontiguousarray(values), np.ascontiguousarray(lengths)
         with np.errstate(invalid="ignore", over="ignore"):
             points = (values @ self.basis).astype(float)
         if not used.all():
             points[~used] = 0
         products = points @ self.corners.T
-        amounts = np.zeros((len(values), k))
-        solve_rows(self.corners @ self.corners.T, products, amounts, False)
-
-        # Shares of the signal follow from the amounts, as long as those are unique.
-        shares = amounts
+        amounts = shares = self.cone.solve(products, np.zeros(products.shape))
         divisors = lengths if self.normalize else np.full(len(values), self.scales[0])
-        if not self.normalize or k > len(self.basis):
+        if self.simplex is not None:
             middle = self.corners.mean(axis=0)
-            spokes = self.corners - middle
-            scaled = points / np.where(used, divisors, 1)[:, None]
-            shares = np.zeros_like(amounts)
-            solve_rows(simplex_gram(spokes), (scaled - middle) @ spokes.T, shares, True)
+            centred = points / np.where(used, divisors, 1)[:, None] - middle
+            linear = centred @ (self.corners - middle).T
+            shares = self.simplex.solve(linear, np.zeros(linear.shape))
 
         maps = Maps.empty((len(values),), k)
         sums = _fill(
@@ -152,21 +162,21 @@ def _fill(
         label = largest if by_abundance else nearest
         label_map[row] = label + 1 if purity >= min_purity - 1e-6 else 0
 
-        # From the bands, not from the products: there a small error would drown in rounding.
         for j in range(n):
-            error[j] = values[row, j]
             band_sums[j] += values[row, j]
+        squares = lengths[row] ** 2
         for i in range(k):
-            if amounts[row, i] > 0:
+            squares -= amounts[row, i] * products[row, i]
+        if squares < _SMALL_ERROR * lengths[row] ** 2:
+            for j in range(n):
+                error[j] = values[row, j]
+            for i in range(k):
                 amount = np.float32(amounts[row, i])
                 for j in range(n):
                     error[j] -= amount * vertices[i, j]
-        relative, shrink = np.float32(0), np.float32(1 / lengths[row])
-        for j in range(n):
-            error[j] *= shrink
-        for j in range(n):
-            relative += error[j] * error[j]
-        squares = np.float64(relative) * lengths[row] ** 2
+            squares = 0.0
+            for j in range(n):
+                squares += np.float64(error[j]) * np.float64(error[j])
         residual_map[row] = np.sqrt(squares / n)
         squared_error += squares
     return share_sums, dominated, purest, closeness, squared_error, band_sums

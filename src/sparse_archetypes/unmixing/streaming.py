@@ -80,7 +80,8 @@ def _sweep(
     for pixels in map(screen, usable_pixels(block, calibration, screen.binning)):
         if len(pixels):
             rows, weights = weighing(pixels)
-            energy = float(weights @ centre_rows(rows, centre, rows))
-            coordinates = np.zeros((len(rows), len(query.gram)))
-            parts.append(sweep_block(rows, weights, energy, coordinates, query))
+            centred = np.empty_like(rows)
+            energy = float(weights @ centre_rows(rows, centre, centred))
+            coordinates = np.zeros((len(rows), len(query.shift)))
+            parts.append(sweep_block(centred, weights, energy, coordinates, query))
     return add_sums(parts) if parts else None

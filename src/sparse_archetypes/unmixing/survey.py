@@ -1,13 +1,13 @@
 """The first pass over a cube: which bands hold data, and a pilot sample of its pixels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.compiling import kernel
-from sparse_archetypes.unmixing.blocks import Block, Runner
+from sparse_archetypes.unmixing.blocks import Block, Runner, lottery
 from sparse_archetypes.unmixing.calibration import Calibration
 
 _PILOT_VALUES = 2**19
@@ -22,6 +22,7 @@ class Survey:
     n_missing: np.ndarray  # for each band
     highest: float  # stored value; only for whole-number types
     pilot: np.ndarray  # stored values of random pixels, as float32 rows; NaN where missing
+    positions: np.ndarray  # of those pixels
 
 
 def survey(
@@ -31,7 +32,9 @@ def survey(
     wanted = np.clip(_PILOT_VALUES // len(calibration.bands), *_PILOT_PIXELS)
 
     def survey_at(rate: float, report: Reporter) -> Survey:
-        return _merged(list(run(partial(_survey_block, calibration, rate, seed), blocks, report)))
+        found = _merged(list(run(partial(_survey_block, calibration, rate, seed), blocks, report)))
+        order = np.argsort(found.positions)
+        return replace(found, pilot=found.pilot[order], positions=found.positions[order])
 
     found = survey_at(wanted / np.prod(blocks[0].image_shape, dtype=float), report)
     if len(found.pilot) < min(wanted / 4, found.n_pixels):  # most of the image is empty
@@ -45,11 +48,12 @@ def _merged(parts: list[Survey]) -> Survey:
         np.sum([part.n_missing for part in parts], axis=0),
         max(part.highest for part in parts),
         np.concatenate([part.pilot for part in parts]),
+        np.concatenate([part.positions for part in parts]),
     )
 
 
 def _survey_block(calibration: Calibration, rate: float, seed: int, block: Block) -> Survey:
-    rng, parts = block.generator(seed), []
+    parts = []
     for tile in block.tiles():
         values = calibration.stored(tile)
         has_data = np.ones(len(values), bool) if tile.mask is None else tile.mask.flatten()
@@ -58,8 +62,11 @@ def _survey_block(calibration: Calibration, rate: float, seed: int, block: Block
         highest = -np.inf
         if tile.data.dtype.kind in "iu":
             highest = float(np.fmax.reduce(values, axis=None, initial=-np.inf))
-        pilot = values[has_data & (rng.random(len(values)) < rate)]
-        parts.append(Survey(np.count_nonzero(has_data), n_missing, highest, pilot))
+        positions = tile.positions().ravel()
+        taken = has_data & (lottery(positions, seed) < rate)
+        parts.append(
+            Survey(int(has_data.sum()), n_missing, highest, values[taken], positions[taken])
+        )
     return _merged(parts)
 
 
