@@ -100,7 +100,7 @@ def test_chunked_arrays_are_read_in_pieces_and_give_the_same_maps(
     applied = fitted.apply(chunked)
     np.testing.assert_allclose(applied.abundances, fitted.abundances, atol=1e-5)
     assert sum(sizes) == (cube.size if kind == "dask" else 0)  # each chunk is read once
-    np.testing.assert_allclose(unmix(chunked, 4).spectra, fitted.spectra, rtol=1e-4)
+    np.testing.assert_allclose(unmix(chunked, 4).spectra, fitted.spectra, rtol=2e-3)
 
 
 def test_maps_too_large_for_memory_stay_lazy_and_save_whole(

@@ -244,6 +244,7 @@ class _Fitter:
         self, rows: Rows, seeds: np.ndarray, problem: Problem, report: Reporter
     ) -> np.ndarray:
         report = report.part(0, 1, "Solving the MIP")
+        report()
         free = seeds[len(self.fixed) :]
         self.mip = solve_mip(
             rows.values, free, problem.budget, self.mip_options, report, weights=rows.weights

@@ -124,7 +124,8 @@ def _project(
             for j in range(targets.shape[1]):
                 product += members[i, a, j] * targets[i, j]
             linear[0, a], solution[0, a] = product, weights[i, a]
-        solve_rows(grams[i], linear, solution, np.bool_(True))
+        # Not the literal True, for which numba would compile the solver a second time.
+        solve_rows(grams[i], linear, solution, size > 0)
         for a in range(size):
             weight = weights[i, a] = solution[0, a]
             if weight > 0:

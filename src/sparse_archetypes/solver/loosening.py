@@ -29,7 +29,7 @@ def natural_lam(total_weight: float, k: int) -> float:
 
 
 def tolerance_at(lam: float, natural: float, tol: float) -> float:
-    """Tighten `tol` for a small lambda, where corners still move while the objective barely does."""
+    """Tighten `tol` for a small lambda: the corners then move while the objective barely does."""
     return tol * min(max(lam / natural, 0.01), 1.0)
 
 

@@ -18,7 +18,7 @@ def is_noise_beyond(matrix: np.ndarray, axes: np.ndarray, rng: np.random.Generat
     if by_feature.sum() <= _ROUNDING * np.square(matrix).sum(dtype=float):
         return True
     is_noisy = by_feature > 1e-6 * by_feature.mean()
-    n = np.count_nonzero(is_noisy)
+    n = int(is_noisy.sum())
     if min(n, len(matrix)) < rank + 3:
         return False
     # Standardise first, or the projection leaks the noisiest features into the others.

@@ -20,6 +20,7 @@ def relocate(
         return descent, 0
     for move in range(_MOVES):
         best = descent.best
+        report(move / _MOVES, best.archetypes)
         if best.value <= 1e-10 * rows.energy:
             return descent, move
         destination = _worst_fitted(rows, best.archetypes, rng)

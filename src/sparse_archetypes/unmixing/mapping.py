@@ -1,4 +1,4 @@
-"""The last pass: the maps of a whole scene, in memory or lazily, and the sums that describe them."""
+"""The last pass: a whole scene's maps, in memory or lazy, and the sums that describe them."""
 
 import math
 import uuid
@@ -88,7 +88,7 @@ def _map_block(
         tallies.append(
             Tally(
                 by_status=np.bincount(pixels.status, minlength=len(Status)),
-                n_clipped=np.count_nonzero(pixels.at_ceiling & used),
+                n_clipped=int(np.count_nonzero(pixels.at_ceiling & used)),
                 n_negative=pixels.n_negative,
                 n_constant=_count_constant(pixels.values, used),
                 shares=projected.shares,
@@ -127,7 +127,7 @@ def _lazy_maps(scene: Scene, projection: Projection) -> Maps:
         (name, *place): (_BlockMaps(scene.calibration, projection, block),)
         for place, block in zip(places, scene.blocks, strict=True)
     }
-    arrays = []
+    arrays: list[Any] = []
     for index, example in enumerate(Maps.empty((0,) * len(chunks), len(projection.scales))):
         last = example.shape[len(chunks) :]
         own = f"{Maps._fields[index]}-{name}"

@@ -25,8 +25,9 @@ class Maps(NamedTuple):
     @classmethod
     def empty(cls, shape: tuple[int, ...], k: int) -> "Maps":
         """Return maps that are yet to be filled."""
-        per_archetype = [np.empty((*shape, k), np.float32) for _ in range(2)]
-        return cls(*per_archetype, np.empty(shape, np.uint8), np.empty(shape, np.float32))
+        abundances = np.empty((*shape, k), np.float32)
+        amounts = np.empty_like(abundances)
+        return cls(abundances, amounts, np.empty(shape, np.uint8), np.empty(shape, np.float32))
 
 
 class Projected(NamedTuple):

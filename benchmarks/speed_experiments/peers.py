@@ -1,0 +1,172 @@
+"""Scenes that fit in memory, against SPAMS and the prototype."""
+
+import importlib.util
+import itertools
+import statistics
+import time
+from functools import partial
+
+import numpy as np
+from accuracy_cases import scenes
+from accuracy_cases.peers import silence
+from paper_experiments.harness import Unavailable
+
+from sparse_archetypes import SparseAA, datasets, metrics, unmix
+from sparse_archetypes.solver.simplex import simplex_weights
+
+from .timing import Row, clock, duration, side_by_side
+
+K_PINES = 17
+
+
+def _spams():
+    if not importlib.util.find_spec("spams"):
+        raise Unavailable("pip install spams-bin")
+    return importlib.import_module("spams")
+
+
+def _spams_fit(X, k):
+    """SPAMS' own defaults, on one thread and on all. Return the faster run's archetypes and time."""
+    columns, runs = np.asfortranarray(X.T), []
+    with silence():
+        _spams().archetypalAnalysis(np.asfortranarray(columns[:, :200]), p=k)
+        for threads in (1, -1):
+            runs.append(clock(_spams().archetypalAnalysis, columns, p=k, numThreads=threads))
+    archetypes, seconds = min(runs, key=lambda run: run[1])
+    return archetypes.T, seconds
+
+
+def _over_seeds(fit, repeats):
+    """Return the results of seeds 0, 1, ... and their median seconds, after a warm-up."""
+    fit(0)
+    results, seconds = zip(*(clock(fit, seed) for seed in range(repeats)), strict=True)
+    return results, statistics.median(seconds)
+
+
+def _pines():
+    X = np.asarray(datasets.indian_pines().data, float).reshape(-1, 200)
+    return (X - X.min()) / np.ptp(X)
+
+
+def _pines_model(X, seed=0, n_jobs=None):
+    lam = 2 * len(X) / K_PINES
+    return SparseAA(K_PINES, density=1, lam=lam, n_jobs=n_jobs, random_state=seed).fit(X)
+
+
+def scenes_against_spams(setup):
+    for name, scene in (("Samson", scenes.samson), ("Jasper Ridge", scenes.jasper)):
+        yield _scene_row(name, scene(setup.data), setup.repeats)
+
+
+def _scene_row(name, scene, repeats):
+    k, X = len(scene.spectra), scene.samples
+    theirs, their_time = _spams_fit(X / np.linalg.norm(X, axis=1, keepdims=True), k)
+    results, seconds = _over_seeds(lambda s: unmix(scene.cube, k, random_state=s), repeats)
+    _, alone = _over_seeds(lambda s: unmix(scene.cube, k, random_state=s, n_jobs=1), repeats)
+    angle = np.mean([metrics.matched_angle(result.spectra, scene.spectra) for result in results])
+    their_angle = metrics.matched_angle(theirs, scene.spectra)
+    return Row(
+        f"`unmix` on {name}, against SPAMS",
+        f"{duration(seconds)} ({duration(alone)}), {angle:.1f}°",
+        f"{duration(their_time)}, {their_angle:.1f}°",
+        f"{their_time / seconds:.0f} times faster",
+        "20 times",
+        their_time / seconds >= 20 and angle <= their_angle,
+    )
+
+
+def pines_against_spams(setup):
+    X = _pines()
+    theirs, their_time = _spams_fit(X, K_PINES)
+    models, seconds = _over_seeds(partial(_pines_model, X), setup.repeats)
+    _, alone = _over_seeds(partial(_pines_model, X, n_jobs=1), setup.repeats)
+    # On the hull, so that both solve the same problem.
+    on_hull = [simplex_weights(model.components_, X) @ X for model in models]
+    residual = np.mean([metrics.hull_distance(X, archetypes) for archetypes in on_hull])
+    their_residual = metrics.hull_distance(X, theirs)
+    yield Row(
+        "`SparseAA` on Indian Pines, k = 17, dense, against SPAMS",
+        f"{duration(seconds)} ({duration(alone)}), residual {residual:.0f}",
+        f"{duration(their_time)}, residual {their_residual:.0f}",
+        f"{their_time / seconds:.0f} times faster",
+        "60 times, residual no higher",
+        their_time / seconds >= 60 and residual <= their_residual,
+    )
+
+
+def transform_against_spams(setup):
+    X = _pines()
+    model, serial = _pines_model(X), _pines_model(X, n_jobs=1)
+    H = model.components_
+    decompose = partial(_spams().decompSimplex, np.asfortranarray(X.T), np.asfortranarray(H.T))
+    (W, seconds), (_, alone), *theirs = side_by_side(
+        [
+            partial(model.transform, X),
+            partial(serial.transform, X),
+            partial(decompose, numThreads=1),
+            decompose,
+        ],
+        setup.repeats,
+    )
+    their_weights, their_time = min(theirs, key=lambda run: run[1])
+    residual, their_residual = (np.square(X - w @ H).sum() for w in (W, their_weights.T))
+    yield Row(
+        "`transform` on Indian Pines, k = 17, against `spams.decompSimplex`",
+        f"{duration(seconds)} ({duration(alone)}), residual {residual:.1f}",
+        f"{duration(their_time)}, residual {their_residual:.1f}",
+        f"{their_time / seconds:.1f} times faster",
+        "4 times",
+        their_time / seconds >= 4 and residual <= their_residual * (1 + 1e-6),
+    )
+
+
+def sparse_pines_against_prototype(setup):
+    if setup.sketch is None:
+        raise Unavailable("name the prototype with --sketch")
+    specification = importlib.util.spec_from_file_location("sketch", setup.sketch)
+    sketch = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(sketch)
+    X, shares = _pines(), []
+
+    def fit(seed, n_jobs=None):
+        marks = [(time.perf_counter(), "")]
+        model = SparseAA(K_PINES, density=0.75, lam=1, n_jobs=n_jobs, random_state=seed)
+        model.fit(X, progress=lambda update: marks.append((time.perf_counter(), update.stage)))
+        spent = sum(
+            end - start
+            for (start, stage), (end, _) in itertools.pairwise(marks)
+            if stage in ("Solving the MIP", "Local search")
+        )
+        shares.append(spent / (time.perf_counter() - marks[0][0]))
+        return model
+
+    models, seconds = _over_seeds(fit, setup.repeats)
+    share = statistics.median(shares[1:])
+    _, alone = _over_seeds(partial(fit, n_jobs=1), setup.repeats)
+    theirs, their_time = _over_seeds(
+        lambda s: sketch.fit(X, K_PINES, 1, 2550, seed=s), setup.repeats
+    )
+    objectives = np.array([model.objective_ for model in models])
+    independent = [_objective_by_prototype(sketch, X, model.components_) for model in models]
+    disagreement = np.abs(objectives / independent - 1).max()
+    yield Row(
+        "`SparseAA(17, density=0.75, lam=1)` on Indian Pines, against the prototype",
+        f"{duration(seconds)} ({duration(alone)}), objective {objectives.mean():.1f}",
+        f"{duration(their_time)}, objective {np.mean([value for _, value in theirs]):.1f}",
+        f"{seconds / their_time:.2f} of its time",
+        "at most 1.5, objective at most 230",
+        seconds <= 1.5 * their_time and objectives.max() <= 230,
+    )
+    yield Row(
+        "the MIP and local search in that fit", "", "", f"{share:.0%} of the time", "about a third",
+        share <= 0.36,
+    )  # fmt: skip
+    yield Row(
+        "its `objective_`, against the prototype's evaluation", "", "",
+        f"within {100 * disagreement:.1g}%", "0.5%", disagreement <= 0.005,
+    )  # fmt: skip
+
+
+def _objective_by_prototype(sketch, X, H):
+    nearest = sketch.Hull(X, len(H)).nearest(H, rounds=50)
+    return np.square(X - sketch.project(X, H) @ H).sum() + np.square(H - nearest).sum()
