@@ -143,7 +143,10 @@ class Cube(Placement):
         return self.source or "The image"
 
     def _per_band(self, name: str, values: Any, dtype: type) -> np.ndarray:
-        array: np.ndarray = np.asarray(values, dtype)
+        try:
+            array: np.ndarray = np.asarray(values, dtype)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{self._label}: {name} must be numbers ({error}).") from error
         if array.shape != (self.n_bands,):
             raise ValueError(
                 f"{self._label} has {self.n_bands} bands, but {name} has {array.size} values."

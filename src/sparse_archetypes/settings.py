@@ -107,6 +107,8 @@ class Settings(SolverSettings):
         check_option("background", self.background, (None, *BACKGROUND_METHODS), kind=Real)
         if isinstance(self.dark, str):
             check_option("dark", self.dark, ("auto",), kind=Real)
+        if self.nodata == self.nodata:  # NaN is allowed
+            check_option("nodata", self.nodata, (None,), kind=Real)
         check_option("binning", self.binning, ("auto",), kind=Integral, low=1)
         check_option("saturation", self.saturation, (None,), kind=Real)
         check_option("label_by", self.label_by, LABEL_RULES)

@@ -32,11 +32,6 @@ def open_cube(file: Path, options: dict[str, Any]) -> tuple[Cube, dict[str, Any]
         cube = cube.replace(good_bands=cube.good_bands & ~np.isin(range(cube.n_bands), dropped))
         if "bands" in rest:
             rest["bands"] = sorted({*rest["bands"]} - {*dropped})
-    if "mask" in rest and cube.transform is not None and not _lies_at(rest["mask"], cube):
-        raise ValueError(
-            f"The mask {rest['mask']} lies in another place than {file}. "
-            "Warp it to the cube's grid first."
-        )
     return cube, rest
 
 
@@ -44,17 +39,3 @@ def reading_options(options: dict[str, Any]) -> dict[str, Any]:
     """Return those of `options` that `read_cube` takes."""
     taken = inspect.signature(sa.read_cube).parameters
     return {name: value for name, value in options.items() if name in taken}
-
-
-def _lies_at(file: Path, cube: Cube) -> bool:
-    """Tell whether a mask is within half a pixel of the cube, or does not say where it is."""
-    try:
-        transform = sa.read_cube(file).transform
-    except ValueError:  # a class map is no cube
-        return True
-    if transform is None:
-        return True
-    rows, columns = (1, *cube.image_shape)[-2:]
-    corners = np.array([[0, columns], [0, rows], [1, 1]])
-    in_cube = np.linalg.solve(np.reshape(cube.transform, (3, 3)), np.reshape(transform, (3, 3)))
-    return bool(np.abs(in_cube @ corners - corners).max() < 0.5)

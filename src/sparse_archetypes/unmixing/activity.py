@@ -52,7 +52,8 @@ def measure_activity(scene: Scene, rng: np.random.Generator, report: Reporter) -
         scene.notes.append(f"The footprints were learned from means of {run} frames.")
     if n_pixels > _MOST_PIXELS:
         axes = leading_axes(signal / np.abs(signal).max(), _AXES_OF_ACTIVITY, rng)
-        strength = np.square(signal @ axes.T.astype(np.float32)).sum(axis=1) - len(axes) * noise**2
+        strength = np.square(signal @ axes.T.astype(np.float32), dtype=float).sum(axis=1)
+        strength -= len(axes) * np.square(noise, dtype=float)
         kept = np.sort(np.argpartition(-strength, _MOST_PIXELS)[:_MOST_PIXELS])
         positions, signal, noise = positions[kept], signal[kept], noise[kept]
         scene.notes.append(
@@ -138,7 +139,7 @@ def _errors(
         (
             positions,
             np.sqrt(np.square(signal - amounts[positions] @ traces).mean(axis=1)),
-            signal.var(axis=1),
+            signal.var(axis=1, dtype=float),
         )
         for positions, signal, _ in _above_rest(calibration, block)
     ]

@@ -1,5 +1,6 @@
 """`unmix`: the one call that takes an image to spectra and maps."""
 
+import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -91,13 +92,14 @@ def unmix(
     start_spectra : the same kinds, optional
         Guesses that the fit starts from and may move.
     library : Spectra or path, optional
-        Name each archetype after its nearest entry, if that is within 15 degrees. See `match_library`.
+        Name each archetype after its nearest entry, if that is within 15 degrees.
+        See `match_library`.
     label_by : {"nearest", "abundance"}
         Label a pixel by its nearest archetype, or by its largest abundance.
     min_purity : float
         A pixel whose largest abundance is lower gets label 0.
     min_region : int
-        Specks of fewer pixels take their neighbours' label.
+        Specks of fewer pixels, impure ones too, take their neighbours' label.
     resamples : int
         Fit this many bootstrap resamples too, and report how far each spectrum moves as `spread`.
     density, max_nonzeros, lam, init, solver, mip_solver, local_search, tol, max_iter
@@ -162,6 +164,8 @@ def unmix_together(
     ValueError, OSError
         If the images' bands differ, or as `unmix` does.
     """
-    if isinstance(images, str) or not (inputs := list(images)):
+    # One array would be taken apart into its rows.
+    is_one_image = isinstance(images, str | os.PathLike) or hasattr(images, "shape")
+    if is_one_image or not (inputs := list(images)):
         raise ValueError("unmix_together needs a list of one or more images.")
     return run_unmixing(inputs, n_archetypes, Settings(**options), progress)

@@ -1,5 +1,6 @@
 """A result's spectra on another cube, without fitting."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from sparse_archetypes.unmixing.assembling import assemble, recorded_settings
 from sparse_archetypes.unmixing.calibration import Status
 from sparse_archetypes.unmixing.inputs import as_cube
 from sparse_archetypes.unmixing.job import ProgressOption, start_job
+from sparse_archetypes.unmixing.layers import is_layer
 from sparse_archetypes.unmixing.mapping import Tally, map_scene
 from sparse_archetypes.unmixing.projection import Projection
 from sparse_archetypes.unmixing.scene import Scene, open_scene
@@ -27,19 +29,23 @@ _SURVEYED_VALUES = 2**22
 def apply(
     result: Unmixing, other: Any, *, progress: ProgressOption = None, **options: Any
 ) -> Unmixing:
-    """Do what `Unmixing.apply` documents. A large cube is read once, unless it springs a surprise."""
+    """Do what `Unmixing.apply` documents. A large cube is read once, barring surprises."""
     if isinstance(result, MovieUnmixing):
         raise ValueError("A movie's traces belong to its own frames: unmix the other movie itself.")
     for name in options.keys() & _FOR_FITTING:
         raise ValueError(f"{name} steers a fit, and apply does not fit.")
     inherited = {name: result.settings[name] for name in _INHERITED if name in result.settings}
-    cube = _as_cube_like(result, other, options.pop("band_axis", None))
+    band_axis = options.pop("band_axis", None)
+    if band_axis is None:
+        band_axis = _band_axis_like(result, other)
+    cube = as_cube(other, band_axis)
+    calibration = _calibration_like(result, cube, options)
     if options.get("wavelengths") is not None:
         cube = cube.replace(wavelengths=options["wavelengths"])
     spectra = _on_bands_of(cube, result, result.spectra)
     if result.dark is not None:
         inherited["dark"] = np.nan_to_num(_on_bands_of(cube, result, result.dark)[0])
-    settings = Settings(**inherited | options)
+    settings = Settings(**inherited | calibration | options)
 
     with start_job(settings, progress) as job:
         report = job.report.part(0, 1, "Making the maps")
@@ -56,6 +62,8 @@ def apply(
             maps, tally = map_scene(scene, projection, report.part(0.3 if scene.survey else 0, 1))
             if scene.survey or not _is_suspicious(tally):
                 break
+    if calibration:
+        scene.notes.append(f"Used the {' and '.join(calibration)} given for the fitted image.")
     return assemble(
         scene,
         used,
@@ -65,7 +73,9 @@ def apply(
         colors=list(result.colors),
         n_fixed=result.n_archetypes,
         matches=result.matches,
-        settings=recorded_settings(settings, n_archetypes=result.n_archetypes),
+        settings=recorded_settings(
+            replace(settings, band_axis=band_axis), n_archetypes=result.n_archetypes
+        ),
     )
 
 
@@ -80,14 +90,26 @@ def _is_suspicious(tally: Tally) -> bool:
     return bool(is_mostly_missing or tally.n_constant > 1)
 
 
-def _as_cube_like(result: Unmixing, other: Any, band_axis: int | str | None) -> Cube:
-    """An array is taken to be laid out like the one that was fitted."""
-    if band_axis is None and isinstance(other, np.ndarray) and result.layer_placement is None:
-        fitted_axis = result.settings.get("band_axis") if result.source is None else None
-        n_bands = result.spectra.shape[1]
-        if fitted_axis in range(-other.ndim, other.ndim) and other.shape[fitted_axis] == n_bands:
-            band_axis = fitted_axis
-    return as_cube(other, band_axis)
+def _band_axis_like(result: Unmixing, other: Any) -> int | None:
+    """An array without names for its axes is taken to be laid out like the one that was fitted."""
+    is_array = hasattr(other, "dtype") and not (hasattr(other, "dims") or is_layer(other))
+    if not is_array or result.source is not None or result.layer_placement is not None:
+        return None
+    axis, n_bands = result.settings.get("band_axis"), result.spectra.shape[1]
+    return axis if axis in range(-other.ndim, other.ndim) and other.shape[axis] == n_bands else None
+
+
+def _calibration_like(result: Unmixing, cube: Cube, options: dict[str, Any]) -> dict[str, Any]:
+    """Return what the user said of the fitted image's numbers, where nothing is said of these."""
+    calibration = {}
+    for names in (("gain", "offset"), ("nodata",)):
+        if all(getattr(cube, name) is None and name not in options for name in names):
+            for name in names:
+                value: Any = result.settings.get(name)
+                is_given = not isinstance(value, str | None)
+                if is_given and np.shape(value) in ((), (cube.n_bands,)):
+                    calibration[name] = value
+    return calibration
 
 
 def _on_bands_of(cube: Cube, result: Unmixing, values: np.ndarray) -> np.ndarray:

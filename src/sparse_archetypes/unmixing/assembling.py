@@ -29,7 +29,7 @@ def assemble(
         spectra=scene.on_all_bands(spectra),
         abundances=maps.abundances,
         amounts=maps.amounts,
-        labels=without_specks(maps.labels, settings.min_region),
+        labels=without_specks(maps.labels, settings.min_region, maps.residual),
         residual=maps.residual,
         wavelengths=cube.wavelengths,
         wavelength_unit=cube.wavelength_unit,

@@ -17,7 +17,9 @@ def estimate_dark(values: np.ndarray) -> np.ndarray:
     low, edge, high = np.quantile(brightness, [_DARKEST / 10, _DARKEST, 2 * _DARKEST])
     darkest = values[brightness <= edge].astype(float)
     noise_of_mean = np.sqrt(darkest.var(axis=0).sum()) / values.shape[1]
-    if high - low <= 3 * noise_of_mean:
+    changes = darkest - darkest.mean(axis=0)
+    is_noise = _shared_by_bands(changes) <= 0.5 * np.square(changes).mean()
+    if is_noise and high - low <= 3 * noise_of_mean:
         # The whole noise peak, since its darker side alone lies below the true level.
         return np.asarray(values[brightness <= edge + 3 * noise_of_mean].mean(axis=0, dtype=float))
     return np.full(values.shape[1], darkest.mean(axis=0).min())
@@ -43,5 +45,16 @@ def background_level(values: np.ndarray, method: str) -> float:
         if not (darker.size and brighter.size):
             break
         if darker.mean() < _DIMMEST_SIGNAL * brighter.mean():
-            return float(level + max(floor, 0))
+            # Materials that are equally dim are no background: their spectra still differ.
+            is_dark = heights <= level
+            changes = values - values[is_dark].mean(axis=0, dtype=float)
+            within, beyond = (_shared_by_bands(changes[side]) for side in (is_dark, ~is_dark))
+            if beyond <= 0 or within <= _DIMMEST_SIGNAL * beyond:
+                return float(level + max(floor, 0))
     return -np.inf
+
+
+def _shared_by_bands(changes: np.ndarray) -> float:
+    """Return the mean product of neighbouring bands, to which independent noise adds nothing."""
+    products = changes[:, 1:] * changes[:, :-1]
+    return float(products.mean()) if products.size else 0.0

@@ -43,13 +43,17 @@ def describe_bands(indices: np.ndarray) -> str:
 
 def _selection(bands: Any, n_bands: int) -> np.ndarray:
     selected = np.zeros(n_bands, bool)
+    rule = f"bands must be indices from 0 to {n_bands - 1}, a slice, or {n_bands} booleans"
+    if not isinstance(bands, slice):
+        bands = np.asarray(bands)
+        if bands.ndim != 1:
+            raise ValueError(f"{rule}, not {bands}.")
+        if bands.dtype.kind in "iu" and len(bands) > 2 and np.isin(bands, (0, 1)).all():
+            raise ValueError(f"{rule}. For a list of 1 and 0, write True and False.")
     try:
-        selected[bands if isinstance(bands, slice) else np.asarray(bands)] = True
+        selected[bands] = True
     except (IndexError, TypeError) as error:
-        raise ValueError(
-            f"bands must be indices from 0 to {n_bands - 1}, a slice, or {n_bands} booleans: "
-            f"{error}"
-        ) from error
+        raise ValueError(f"{rule}: {error}") from error
     return selected
 
 
@@ -59,7 +63,7 @@ def _in_range(cube: Cube, limits: Any) -> np.ndarray:
             f"{cube.source or 'The image'} has no wavelengths, so wavelength_range cannot be "
             "used. Give wavelengths, or choose bands by index."
         )
-    if np.shape(limits) != (2,):
+    if np.shape(limits) != (2,) or np.asarray(limits).dtype.kind not in "iuf":
         raise ValueError(f"wavelength_range must be (lowest, highest), not {limits!r}.")
     low, high = sorted(map(float, limits))
     inside = (cube.wavelengths >= low) & (cube.wavelengths <= high)

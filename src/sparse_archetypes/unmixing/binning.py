@@ -36,7 +36,7 @@ def automatic_binning(scene: Scene, k: int, rng: np.random.Generator) -> int:
 
 
 def _neighbours_are_alike(scene: Scene, axes: np.ndarray) -> bool:
-    """Binning unrelated pixels would only mix them. Noise outside `axes` tells how much is in them."""
+    """Binning unrelated pixels would only mix them. Their noise is judged from outside `axes`."""
     together = signal = 0.0
     k, n = axes.shape
     for block in scene.blocks[:: -(-len(scene.blocks) // _BLOCKS_LOOKED_AT)]:
@@ -51,6 +51,6 @@ def _neighbours_are_alike(scene: Scene, axes: np.ndarray) -> bool:
             image[used] = values @ axes.T
             inside = np.square(image).sum()
             signal += inside - (np.square(values).sum() - inside) * k / (n - k)
-            image = image.reshape(-1, tile.data.shape[-2], k)
-            together += np.sum(image[:, 1:] * image[:, :-1])
+            lines = image.reshape(-1, tile.data.shape[-2], k)
+            together += np.sum(lines[:, 1:] * lines[:, :-1])
     return bool(together > _ALIKE * abs(signal))

@@ -18,6 +18,8 @@ from sparse_archetypes.unmixing.training_set import choose_pixels
 MAX_SUGGESTED = 12
 _WORTHWHILE = 0.01  # of all the variation in shape
 _ABOVE_NOISE = 2.0
+_DOMINANT = 0.15  # of that variation
+_REGRESSED_BANDS = (16, 512)
 _CLIFF = 4.0
 _ROUNDING = 1e-11
 
@@ -86,16 +88,16 @@ def suggest_for(
     report = report.part(0, 1, "Counting the materials")
     bands = len(scenes[0].calibration.bands)
     pixels = choose_pixels(copies, max(min(most // 2, bands - 1), 1), rng, report).pixels
-    energies = _energies(pixels, scenes[0].settings.normalize, most + 8, rng)
+    energies, noise = _energies(pixels, scenes[0].settings.normalize, most + 8, rng)
     most = min(most, len(energies))
     errors = np.maximum(1 - np.cumsum(energies[:most]), _ROUNDING)
-    return Suggestion(_count(energies, most), np.arange(1, most + 1), errors)
+    return Suggestion(_count(energies, noise, most), np.arange(1, most + 1), errors)
 
 
 def _energies(
     pixels: FitPixels, normalize: bool, size: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Return the share of the energy that each further archetype can explain at best."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the share of the energy that each further archetype can explain, and its noise."""
     if normalize:
         weights = pixels.counts / pixels.lengths
         rows = pixels.values * np.sqrt(weights / (weights @ pixels.lengths**2))[:, None]
@@ -105,16 +107,33 @@ def _energies(
         energy = pixels.counts @ pixels.lengths**2
         rows = (pixels.values - mean) * np.sqrt(pixels.counts / energy)[:, None]
         first = [pixels.counts.sum() * (mean @ mean) / energy]
-    energies = np.square(rows @ leading_axes(rows, size, rng).T).sum(axis=0)
-    return np.concatenate([first, energies])
+    axes = leading_axes(rows, size, rng)
+    energies, noise = np.square(rows @ axes.T).sum(axis=0), np.square(axes) @ _band_noise(rows)
+    return np.concatenate([first, energies]), np.concatenate([np.zeros(len(first)), noise])
 
 
-def _count(energies: np.ndarray, most: int) -> int:
+def _band_noise(rows: np.ndarray) -> np.ndarray:
+    """Return each band's energy that no other band predicts; zero where that cannot be judged.
+
+    Photon noise is far higher in lit bands than in empty ones, so one floor does not serve all.
+    """
+    m, n = rows.shape
+    if not _REGRESSED_BANDS[0] <= n <= min(_REGRESSED_BANDS[1], m / 5):
+        return np.zeros(n)
+    own = 1 / np.linalg.inv(rows.T @ rows + _ROUNDING * np.eye(n)).diagonal()
+    # Noise changes smoothly over the bands; what stands out in one is a narrow line.
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(own, 2, mode="reflect"), 5)
+    return np.asarray(np.minimum(own, np.median(windows, axis=1)))
+
+
+def _count(energies: np.ndarray, noise: np.ndarray, most: int) -> int:
     energies = np.maximum(energies, _ROUNDING)
     variation = 1 - energies[0]
     # With too few bands for a floor of noise to show, every direction is taken for signal.
     floor = np.median(energies[len(energies) // 2 :]) if len(energies) >= 6 else _ROUNDING
-    is_signal = energies > _ABOVE_NOISE * floor
+    # Bands that are unrelated channels predict nothing of each other, strong as they are.
+    noise = np.where(energies > _DOMINANT * variation, 0, noise)
+    is_signal = energies > _ABOVE_NOISE * np.maximum(floor, noise)
     before_cliff = np.append(energies[:-1] > _CLIFF * energies[1:], False)
     counts = is_signal & ((energies > _WORTHWHILE * variation) | before_cliff)
     return int(np.flatnonzero(counts[:most]).max(initial=0)) + 1

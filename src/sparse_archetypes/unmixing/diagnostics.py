@@ -13,6 +13,7 @@ from sparse_archetypes.wording import counted
 _NEARLY_THE_SAME_DEGREES = 2.0
 _IN_STEP_DEGREES = 18.0  # a correlation of 0.95
 _FEW_PIXELS = 10
+_MANY_NEGATIVE = 0.01  # of the values
 _POOR_FIT = 0.5
 _UNSTABLE_DEGREES = 5.0
 _LEFT_OUT = {
@@ -33,6 +34,8 @@ def pixel_notes(scene: Scene, tally: Tally) -> list[str]:
     ]
     if np.isfinite(scene.calibration.background):
         notes.append(f"Background is a mean of {scene.calibration.background:.4g} a band or less.")
+    if tally.n_negative and not _many_are_negative(scene, tally):
+        notes.append(f"Found {counted(tally.n_negative, 'negative value')}, used as they are.")
     return notes
 
 
@@ -46,7 +49,7 @@ def pixel_warnings(scene: Scene, tally: Tally) -> list[str]:
             f"Saturated at {ceiling:g}: {counted(tally.n_clipped, 'pixel')}. Clipped spectra "
             f"{fate}. To leave them out altogether, set saturation={ceiling:g}."
         )
-    if tally.n_negative and scene.dark is None:
+    if _many_are_negative(scene, tally):
         warnings.append(
             f"Found {counted(tally.n_negative, 'negative value')}. They were used as they are, "
             "but the archetypes cannot be negative."
@@ -71,6 +74,11 @@ def result_warnings(result: Unmixing, tally: Tally, normalize: bool) -> list[str
             f"With {k} archetypes in {counted(spectra.shape[1], 'band')} the abundances are not "
             f"unique: other maps fit just as well. At most {spectra.shape[1] + 1} can be unique."
         )
+    elif _are_dependent(spectra, normalize):
+        warnings.append(
+            "One spectrum is a combination of the others, so the abundances are not unique: other "
+            "maps fit just as well. Use fewer archetypes."
+        )
     if result.explained_variance < _POOR_FIT:
         warnings.append(
             f"The archetypes explain only {max(result.explained_variance, 0):.0%} of the variance. "
@@ -91,7 +99,7 @@ def result_warnings(result: Unmixing, tally: Tally, normalize: bool) -> list[str
 def movie_warnings(result: Unmixing) -> list[str]:
     """Warn of footprints that are empty, or that share one time course."""
     traces = result.spectra[:, np.isfinite(result.spectra).all(axis=0)]
-    is_empty = ~traces.any(axis=1)
+    is_empty = np.count_nonzero(traces, axis=1) == 0
     warnings = [
         f"{name} is never active: try fewer archetypes."
         for name, empty in zip(result.names, is_empty, strict=True)
@@ -106,6 +114,20 @@ def movie_warnings(result: Unmixing) -> list[str]:
             "they may be one source."
         )
     return warnings + _unconverged(result)
+
+
+def _many_are_negative(scene: Scene, tally: Tally) -> bool:
+    """Noise around a dark offset that was taken off is negative half of the time."""
+    n_values = tally.n_used * len(scene.calibration.bands)
+    return scene.dark is None and tally.n_negative > _MANY_NEGATIVE * n_values
+
+
+def _are_dependent(spectra: np.ndarray, normalize: bool) -> bool:
+    lengths = np.linalg.norm(spectra, axis=1, keepdims=True)
+    if not lengths.all():
+        return False
+    rows = spectra / lengths if normalize else (spectra[1:] - spectra[0]) / lengths.max()
+    return bool(1 < len(rows) <= rows.shape[1] and np.linalg.matrix_rank(rows, 1e-6) < len(rows))
 
 
 def _unconverged(result: Unmixing) -> list[str]:

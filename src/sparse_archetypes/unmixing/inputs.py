@@ -13,6 +13,9 @@ from sparse_archetypes.unmixing.layers import as_lazy, cube_from_layers, is_laye
 _BAND_DIMENSION = re.compile(
     r"c|ch|λ|lambda|wl|(band|channel|wavelength|wavenumber)s?|energy|spectral", re.IGNORECASE
 )
+_SPATIAL_DIMENSION = re.compile(
+    r"[xy]|(row|col|column|line|sample)s?|lat(itude)?|lon(gitude)?", re.IGNORECASE
+)
 
 
 def as_cube(data: Any, band_axis: int | str | None = None) -> Cube:
@@ -58,6 +61,11 @@ def as_mask(mask: Any, cube: Cube) -> np.ndarray | None:
     if isinstance(mask, str | os.PathLike):
         from sparse_archetypes.io.reading import read_mask
 
+        if cube.transform is not None and not _lies_at(mask, cube):
+            raise ValueError(
+                f"The mask {mask} lies in another place than {cube.source or 'the image'}. "
+                "Warp it to the cube's grid first."
+            )
         mask = read_mask(mask)
     values = mask_from_layer(mask, cube) if is_layer(mask) else np.ma.filled(mask, 0)
     shape = cube.image_shape
@@ -71,15 +79,34 @@ def as_mask(mask: Any, cube: Cube) -> np.ndarray | None:
     return np.broadcast_to(values, shape)
 
 
+def _lies_at(file: str | os.PathLike[str], cube: Cube) -> bool:
+    """Tell whether a mask is within half a pixel of the cube, or does not say where it is."""
+    try:
+        transform = as_cube(file).transform
+    except ValueError:  # a class map is no cube
+        return True
+    if transform is None:
+        return True
+    rows, columns = (1, *cube.image_shape)[-2:]
+    corners = np.array([[0, columns], [0, rows], [1, 1]])
+    in_cube = np.linalg.solve(np.reshape(cube.transform, (3, 3)), np.reshape(transform, (3, 3)))
+    return bool(np.abs(in_cube @ corners - corners).max() < 0.5)
+
+
 def _as_array(data: Any) -> Any:
     if isinstance(data, np.ndarray):
         return np.asarray(data) if isinstance(data, np.matrix) else data
     if all(hasattr(data, name) for name in ("chunks", "dtype", "ndim")):
         return as_lazy(data)
+    if hasattr(data, "data_vars"):
+        raise ValueError(f"Cannot unmix a Dataset. Pass one of its arrays: {list(data.data_vars)}.")
+    if isinstance(data, list | tuple) and any(map(np.ma.isMA, data)):
+        return np.ma.stack(data)
     array = np.asarray(data)
     if array.dtype == object or array.ndim == 0:
         raise ValueError(
-            f"Cannot unmix a {type(data).__name__}. Pass a path, a Cube, an array or a napari layer."
+            f"Cannot unmix a {type(data).__name__}. "
+            "Pass a path, a Cube, an array or a napari layer."
         )
     return array
 
@@ -87,10 +114,11 @@ def _as_array(data: Any) -> Any:
 def _axis_index(band_axis: Any, shape: tuple[int, ...], names: tuple[str, ...]) -> int:
     if band_axis is None:
         named = [axis for axis, name in enumerate(names) if _BAND_DIMENSION.fullmatch(name)]
-        return named[0] if named else len(shape) - 1
+        others = [axis for axis, name in enumerate(names) if not _SPATIAL_DIMENSION.fullmatch(name)]
+        return (named or others[::-1] or [len(shape) - 1])[0]
     if band_axis in names:
         return names.index(band_axis)
-    if not isinstance(band_axis, str) and band_axis in range(-len(shape), len(shape)):
+    if not isinstance(band_axis, str | bool) and band_axis in range(-len(shape), len(shape)):
         return int(band_axis) % len(shape)
     called = f" and axes {names}" if names else ""
     raise ValueError(f"There is no axis {band_axis!r} in an image of shape {shape}{called}.")

@@ -1,7 +1,7 @@
 """Spectra that the user brings: from a file, an array, or a region of the image."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ from sparse_archetypes.spectra import Spectra
 from sparse_archetypes.unmixing.blocks import Block
 from sparse_archetypes.unmixing.calibration import Calibration
 from sparse_archetypes.unmixing.fit_pixels import usable_pixels
+from sparse_archetypes.unmixing.inputs import as_cube, as_mask
 from sparse_archetypes.unmixing.job import ProgressOption, start_job
 from sparse_archetypes.unmixing.scene import open_scene
 
@@ -65,6 +66,8 @@ def check_fixed(values: np.ndarray, names: list[str | None], normalize: bool) ->
     for label, spectrum in zip(labels, values, strict=True):
         if normalize and not spectrum.any():
             raise ValueError(f"Fixed spectrum {label} is zero in every band that is used.")
+        if spectrum.min() < 0 and spectrum.max() <= 0:
+            raise ValueError(f"Fixed spectrum {label} is negative, and archetypes cannot be.")
     if len(values) < 2:
         return
     if normalize:
@@ -100,12 +103,15 @@ def region_spectrum(
     ValueError
         If the region holds no valid pixel.
     """
-    settings = Settings(**options, mask=region)
+    settings = Settings(**options)
     if isinstance(settings.dark, str):
         raise ValueError("A region's own darkest pixels are not dark: give dark as numbers.")
     with start_job(settings, progress) as job:
-        scene = open_scene(data, settings, job.runner)
-        scene.blocks = [block for block in scene.blocks if np.any(block.mask)]  # type: ignore[arg-type]
+        cube = as_cube(data, settings.band_axis)
+        masks = [as_mask(mask, cube) for mask in (region, settings.mask) if mask is not None]
+        settings = replace(settings, band_axis=None, mask=np.all(np.array(masks), axis=0))
+        scene = open_scene(cube, settings, job.runner)
+        scene.blocks = [block for block in scene.blocks if np.any(block.mask)]
         if not scene.blocks:
             raise ValueError("The region covers no pixel of the image.")
         scene.inspect(job.seed(), job.report.part(0, 0.5, "Reading"))

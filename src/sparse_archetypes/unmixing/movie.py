@@ -16,6 +16,7 @@ from sparse_archetypes.settings import Settings, check_option
 from sparse_archetypes.solver.fitting import Fit, fit
 from sparse_archetypes.solver.loosening import natural_lam
 from sparse_archetypes.solver.rows import Rows
+from sparse_archetypes.solver.subspace import leading_axes
 from sparse_archetypes.unmixing.activity import Activity, measure_activity, trace_footprints
 from sparse_archetypes.unmixing.assembling import recorded_settings
 from sparse_archetypes.unmixing.diagnostics import movie_warnings
@@ -25,8 +26,10 @@ from sparse_archetypes.unmixing.learning import summarise
 from sparse_archetypes.unmixing.scene import Scene, open_scene
 from sparse_archetypes.wording import counted
 
-# No frame shows one source alone at full strength, so the footprints must be free to leave the hull.
+# No frame shows one source alone at full strength, so the footprints must be free of the hull.
 _LOOSENESS = 0.003
+_SPARE_AXES = 2
+_TIME_NAMES = ("T", "TIME", "FRAME", "FRAMES")
 _SIGNIFICANT = 3.0  # standard errors
 
 
@@ -56,7 +59,7 @@ def unmix_movie(
         How many footprints to find.
     time_axis : int or str
         Of an array, a layer, or a file that does not name its axes. Otherwise time is the axis
-        named "T", or else the one that `read_cube` takes as the bands.
+        named "T" (or "time" in xarray), or else the one that `read_cube` takes as the bands.
     density : float or "auto"
         The share of the footprints' pixels that may be non-zero. "auto" keeps as many as stand out
         from the noise.
@@ -124,6 +127,9 @@ def unmix_movie(
 
 def _with_time_as_bands(data: Any, time_axis: int | str) -> Cube:
     is_file = isinstance(data, str | os.PathLike)
+    if time_axis == 0:
+        named = (str(name) for name in getattr(data, "dims", ()))
+        time_axis = next((name for name in named if name.upper() in _TIME_NAMES), 0)
     cube = as_cube(data, None if is_file or isinstance(data, Cube) else time_axis)
     names = cube.axis_names or ()
     if is_file and "T" not in names and (time_axis != 0 or cube.band_axis_name is None):
@@ -136,12 +142,27 @@ def _with_time_as_bands(data: Any, time_axis: int | str) -> Cube:
                 kept[name] = (*kept[name][:axis], value, *kept[name][axis + 1 :])
         kept["layer_placement"] = None
         swapped = np.swapaxes(cube.data, axis, -1)
-        cube = Cube(swapped, nodata=cube.nodata, source=cube.source, **kept)
-    return cube
+        # A gain that differs between the channels has no place once they are pixels.
+        gain = cube.gain[0] if cube.gain is not None and np.ptp(cube.gain) == 0 else None
+        cube = Cube(
+            swapped,
+            nodata=cube.nodata,
+            gain=gain,
+            source=cube.source,
+            warnings=cube.warnings,
+            **kept,
+        )
+    return cube.replace(notes=tuple(note for note in cube.notes if "band_axis" not in note))
+
+
+def _denoised(frames: np.ndarray, rank: int, rng: np.random.Generator) -> np.ndarray:
+    """Keep the leading axes. Else one frame's noise gains more as a footprint than a cell does."""
+    axes = leading_axes(frames / np.abs(frames).max(), 2 * rank, rng)[:rank].astype(frames.dtype)
+    return np.asarray(frames @ axes.T @ axes)
 
 
 def _fit_footprints(activity: Activity, k: int, scene: Scene, job: Job, report: Reporter) -> Fit:
-    settings, frames = scene.settings, activity.frames
+    settings, frames = scene.settings, _denoised(activity.frames, k + _SPARE_AXES, job.rng)
     rows = Rows(frames, np.ones(len(frames)), job.workers)
     empty = np.zeros((1, frames.shape[1]))
     if settings.lam == "auto":
@@ -153,13 +174,13 @@ def _fit_footprints(activity: Activity, k: int, scene: Scene, job: Job, report: 
     if isinstance(settings.density, str):
         mixing = dense.descent.best.sums.mixing[1:, 1:]
         errors = np.sqrt(np.abs(np.linalg.pinv(mixing).diagonal()))[:, None] * activity.noise
-        budget = np.count_nonzero(dense.archetypes[1:] > _SIGNIFICANT * errors)
+        budget = int(np.count_nonzero(dense.archetypes[1:] > _SIGNIFICANT * errors))
     else:
         budget = int(settings.density * k * activity.n_pixels)
     bounded = replace(
         settings,
         density="auto",
-        max_nonzeros=max(int(budget), 1),
+        max_nonzeros=max(budget, 1),
         lam=dense.lam,
         init=dense.archetypes[1:],
     )

@@ -12,6 +12,7 @@ from sparse_archetypes.progress import Reporter
 from sparse_archetypes.result import Match, Unmixing
 from sparse_archetypes.settings import Settings, check_option
 from sparse_archetypes.unmixing.assembling import assemble, recorded_settings
+from sparse_archetypes.unmixing.bands import describe_bands
 from sparse_archetypes.unmixing.choosing_k import MAX_SUGGESTED, suggest_for
 from sparse_archetypes.unmixing.fit_pixels import FitPixels
 from sparse_archetypes.unmixing.geometry import unit_length
@@ -46,6 +47,9 @@ def run_unmixing(
         prepare_scenes(scenes, job.seed(), report.part(0, 0.08, "Reading"), uncovered)
 
         notes = [*fixed.notes, *hints.notes, *library.notes]
+        used = scenes[0].calibration.bands
+        if len(library) and len(lacking := used[np.isnan(library.values[:, used]).all(axis=0)]):
+            notes.append(f"The library lacks {describe_bands(lacking)}: matched on the rest.")
         if isinstance(n_archetypes, str):
             suggestion = suggest_for(scenes, MAX_SUGGESTED, job.rng, report.part(0.08, 0.1))
             k = max(suggestion.n_archetypes, len(fixed) + len(hints))

@@ -18,6 +18,8 @@ from sparse_archetypes.unmixing.inputs import as_cube, as_mask, with_overrides
 from sparse_archetypes.unmixing.survey import Survey, survey, undeclared_fill
 
 _DETECTOR_CEILINGS = {2.0**bits - 1 for bits in (8, 10, 12, 14, 15, 16)}
+# Pixels are handled in single precision, which must also hold their sums and their small errors.
+_SIZES = (1e-33, 1e33)
 
 
 @dataclass
@@ -103,6 +105,7 @@ class Scene:
         if self.survey is not None:
             self.pilot = self._calibrated_pilot()
             self.n_usable = self.survey.n_pixels * len(self.pilot) / len(self.survey.pilot)
+            self._check_size(self.pilot)
             if check_sign:
                 self._check_sign()
 
@@ -118,6 +121,9 @@ class Scene:
     def _survey(self, seed: int, report: Reporter) -> Survey:
         self.survey = survey(self.blocks, self.calibration, self.runner, seed, report)
         if not len(self.survey.pilot):
+            if self.cube.data.dtype.kind == "f" and self.cube.data.dtype.itemsize > 4:
+                values = np.asarray(next(self.blocks[0].tiles()).data)
+                self._check_size(values[np.isfinite(values) & (values != self.calibration.nodata)])
             raise self.no_valid_pixels()
         return self.survey
 
@@ -156,6 +162,16 @@ class Scene:
         self.calibration = replace(self.calibration, offset=self.calibration.offset - levels)
         self.dark = self.on_all_bands(levels)
         self.notes.append(f"Subtracted a dark offset of {levels.mean():.4g} on average.")
+
+    def _check_size(self, values: np.ndarray) -> None:
+        rows = values[:: max(len(values) // 100, 1)]
+        sizes = np.abs(rows[rows != 0])
+        typical = np.quantile(sizes, 0.9, method="lower") if sizes.size else 1.0
+        if not _SIZES[0] <= typical <= _SIZES[1]:
+            raise ValueError(
+                f"The values in {self.name} are too {'small' if typical < 1 else 'large'} to work "
+                f"with, at about {typical:.0e}. Scale them to between {_SIZES[0]} and {_SIZES[1]}."
+            )
 
     def _check_sign(self) -> None:
         typical = self.pilot.mean(axis=0, dtype=float)

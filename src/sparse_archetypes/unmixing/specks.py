@@ -5,22 +5,27 @@ from typing import Any
 import numpy as np
 
 
-def without_specks(labels: Any, min_region: int) -> Any:
+def without_specks(labels: Any, min_region: int, residual: Any) -> Any:
     """Give regions of fewer than `min_region` pixels the nearest larger region's label.
 
-    Each plane is cleaned alone, and pixels with no label keep none.
+    Each plane is cleaned alone. Impure pixels form regions too, and those that were left out (NaN
+    in `residual`) keep their 0.
     """
     if min_region < 2:
         return labels
-    if isinstance(labels, np.ndarray):
-        return _clean(labels, min_region)
-    depth = {
-        axis: min(2 * min_region, labels.shape[axis])
-        for axis in range(max(labels.ndim - 2, 0), labels.ndim)
-    }
-    return labels.map_overlap(
-        _clean, depth, boundary="none", dtype=labels.dtype, min_region=min_region
-    )
+    # Label 0 becomes 1, which frees 0 for the pixels that were left out.
+    classes = (labels.astype(np.uint16) + 1) * ~np.isnan(residual)
+    if isinstance(classes, np.ndarray):
+        cleaned = _clean(classes, min_region)
+    else:
+        depth = {
+            axis: min(2 * min_region, labels.shape[axis])
+            for axis in range(max(labels.ndim - 2, 0), labels.ndim)
+        }
+        cleaned = classes.map_overlap(
+            _clean, depth, boundary="none", dtype=classes.dtype, min_region=min_region
+        )
+    return (np.maximum(cleaned, 1) - 1).astype(labels.dtype)
 
 
 def _clean(labels: np.ndarray, min_region: int) -> np.ndarray:

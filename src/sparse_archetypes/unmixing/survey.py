@@ -91,7 +91,11 @@ def undeclared_fill(pilot: np.ndarray) -> float | None:
     if lowest < 0 and np.count_nonzero(pilot == lowest) > 1:
         others = pilot[pilot > lowest]
         if others.size and lowest < min(5.0 * float(others.min()), -0.1 * abs(float(highest))):
-            return float(lowest)
+            # Counts less an offset also end in one low value, but only one step below the next.
+            second = float(others.min())
+            rest = others[others > second]
+            if not rest.size or second - float(lowest) > 2 * (float(rest.min()) - second):
+                return float(lowest)
     # A high value could be saturation, unless it fills many pixels in every band.
     suspects = np.flatnonzero(pilot[:, 0] == highest)
     filled = suspects[(pilot[suspects] == highest).all(axis=1)]

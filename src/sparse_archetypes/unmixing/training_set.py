@@ -30,7 +30,7 @@ class TrainingSet:
         """Raise ValueError if the pixels hold fewer distinct spectra than are to be learned."""
         name, pixels = self.scenes[0].name, self.pixels
         probe = np.random.default_rng(0).uniform(-1, 1, pixels.values.shape[1]).astype(np.float32)
-        marks = (pixels.values @ probe).astype(float)
+        marks = np.asarray(pixels.values @ probe, float)
         if np.ptp(pixels.lengths) == 0 and (pixels.values == pixels.values[0]).all():
             raise ValueError(f"There is no variation in {name}: all its valid pixels are equal.")
         marks /= pixels.lengths if normalize else pixels.lengths.max()
@@ -60,6 +60,11 @@ def choose_pixels(
                 "have full resolution."
             )
         pixels, is_whole = gather(scene, size, binning, rng, part)
+        if binning > 1 and len(pixels) < (k if len(scenes) == 1 else 1):
+            raise ValueError(
+                f"binning={binning} leaves {counted(len(pixels), 'bin')} of {scene.name}, too few "
+                "to learn from (saturated pixels stay out of bins). Set a smaller binning."
+            )
         if not len(pixels):
             raise scene.no_valid_pixels()
         screens.append(_screen(scene, pixels, k, binning, rng))
