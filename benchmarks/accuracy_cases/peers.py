@@ -99,7 +99,7 @@ def _run(peer, scene, scaling) -> dict[str, float]:
     rows = X[used] / (lengths[used] if scaling == "unit" else lengths.mean())
     # Like `unmix_movie`, a peer gets one more component for the quiet frames.
     k = len(scene.spectra) + isinstance(scene, Movie)
-    with _silence():
+    with silence():
         spectra, amounts = peer.fit(rows, k)
     abundances = np.full((len(X), k), np.nan)
     abundances[used] = signal_shares(amounts, spectra)
@@ -107,7 +107,7 @@ def _run(peer, scene, scaling) -> dict[str, float]:
 
 
 @contextmanager
-def _silence():
+def silence():
     """Drop warnings and printing. SPAMS prints from C, so the descriptor itself is redirected."""
     sys.stdout.flush()
     original = os.dup(1)
