@@ -215,3 +215,17 @@ def test_together_refuses_other_bands_and_a_single_image(scene):
     for images in ([], "cube.hdr", scene, Cube(scene)):
         with pytest.raises(ValueError, match="list"):
             unmix_together(images, 3)
+
+
+def test_a_single_band_can_be_unmixed_by_brightness_alone(scene):
+    with pytest.raises(ValueError, match=r"one band.*normalize=False"):
+        unmix(scene[..., :1], 2)
+    result = unmix(scene[..., :1], 2, normalize=False, reject_outliers=False)
+    assert_allclose(result.abundances @ result.spectra, scene[..., :1], atol=0.1)
+
+
+@pytest.mark.parametrize(
+    "name", ["enmap.tif", "envi_rgbsmall_bil.hdr", "emit20250324t221005_jpl_unmix_ex.hdr"]
+)
+def test_real_files_are_explained_by_a_few_spectra(data_dir, name):
+    assert unmix(data_dir / "formats" / name, 3).explained_variance > 0.95

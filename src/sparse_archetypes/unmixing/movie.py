@@ -28,7 +28,6 @@ from sparse_archetypes.wording import counted
 
 # No frame shows one source alone at full strength, so the footprints must be free of the hull.
 _LOOSENESS = 0.003
-_SPARE_AXES = 2
 _TIME_NAMES = ("T", "TIME", "FRAME", "FRAMES")
 _SIGNIFICANT = 3.0  # standard errors
 
@@ -156,13 +155,15 @@ def _with_time_as_bands(data: Any, time_axis: int | str) -> Cube:
 
 
 def _denoised(frames: np.ndarray, rank: int, rng: np.random.Generator) -> np.ndarray:
-    """Keep the leading axes. Else one frame's noise gains more as a footprint than a cell does."""
-    axes = leading_axes(frames / np.abs(frames).max(), 2 * rank, rng)[:rank].astype(frames.dtype)
+    """Keep as many axes as the footprints can span, lest a frame's noise displace a faint cell."""
+    axes = leading_axes(frames / np.abs(frames).max(), 2 * rank + 4, rng)[:rank].astype(
+        frames.dtype
+    )
     return np.asarray(frames @ axes.T @ axes)
 
 
 def _fit_footprints(activity: Activity, k: int, scene: Scene, job: Job, report: Reporter) -> Fit:
-    settings, frames = scene.settings, _denoised(activity.frames, k + _SPARE_AXES, job.rng)
+    settings, frames = scene.settings, _denoised(activity.frames, k, job.rng)
     rows = Rows(frames, np.ones(len(frames)), job.workers)
     empty = np.zeros((1, frames.shape[1]))
     if settings.lam == "auto":

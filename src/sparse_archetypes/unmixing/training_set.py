@@ -29,7 +29,7 @@ class TrainingSet:
     def check_variety(self, k: int, n_free: int, normalize: bool) -> None:
         """Raise ValueError if the pixels hold fewer distinct spectra than are to be learned."""
         name, pixels = self.scenes[0].name, self.pixels
-        probe = np.random.default_rng(0).uniform(-1, 1, pixels.values.shape[1]).astype(np.float32)
+        probe = 2 * np.random.default_rng(0).random(int(pixels.values.shape[1]), np.float32) - 1
         marks = np.asarray(pixels.values @ probe, float)
         if np.ptp(pixels.lengths) == 0 and (pixels.values == pixels.values[0]).all():
             raise ValueError(f"There is no variation in {name}: all its valid pixels are equal.")
@@ -38,6 +38,8 @@ class TrainingSet:
         if n_free > distinct:
             kind = "shapes of spectrum" if normalize else "spectra"
             advice = " To unmix by brightness, set normalize=False." * (normalize and distinct == 1)
+            if advice and pixels.values.shape[1] == 1:
+                advice = f" Only one band is in use.{advice}"
             raise ValueError(
                 f"n_archetypes={k} is too many: the number of distinct {kind} in {name} is "
                 f"{distinct}, so the limit is {distinct + k - n_free}.{advice}"
