@@ -135,14 +135,14 @@ class User:
 
 
 @pytest.fixture(scope="module")
-def module_viewer(qapp):
-    """One real viewer for a whole module, since opening it takes seconds."""
+def module_viewer(qapp, request):
+    """One real viewer for a whole module. Drawing is slow, so it shows only if SHOW_VIEWER asks."""
     import napari
 
     from sparse_archetypes.plugin.workbench.run_panel import warming_up
 
     warming_up().join()
-    viewer = napari.Viewer()
+    viewer = napari.Viewer(show=getattr(request.module, "SHOW_VIEWER", False))
     viewer.window.resize(1366, 740)
     gc.freeze()  # napari collects all garbage whenever a layer is removed
     yield viewer

@@ -1,4 +1,4 @@
-"""The two whole jobs, clicked through on a real viewer."""
+"""The two whole jobs, clicked through on a viewer that is on screen."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import rasterio
 import tifffile
 from affine import Affine
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QAbstractButton, QAbstractSpinBox, QApplication, QComboBox, QTableWidget
 from spectral.io import envi
 
 import sparse_archetypes as sa
@@ -14,6 +14,8 @@ from sparse_archetypes import datasets
 from sparse_archetypes.metrics import matched_angle, spectral_angles
 from sparse_archetypes.plugin.demo import start_demo
 from sparse_archetypes.plugin.workbench.table_panel import HERE, LOCK, MATCH, NAME
+
+SHOW_VIEWER = True
 
 pytestmark = pytest.mark.filterwarnings(
     "error::FutureWarning:sparse_archetypes", "error::DeprecationWarning:sparse_archetypes"
@@ -150,3 +152,23 @@ def test_the_demo_shows_indian_pines_unmixed(user, viewer):
     user.wait()
     assert user["archetypes"].rowCount() == datasets.DEMO_ARCHETYPES
     assert user.visible_layers() == ["Indian Pines", "Composite", "Spectra"]
+
+
+@pytest.mark.parametrize("theme", ["dark", "light"])
+def test_the_dock_fits_a_small_screen_and_explains_itself(user, viewer, stack, theme):
+    viewer.theme = theme
+    viewer.add_image(stack, name="a very long name " * 12)
+    sa.add_to_viewer(viewer, sa.unmix(viewer.layers[0], 3).replace(warnings=["Look out. " * 9]))
+    assert "Look out." in user["warnings"].text()
+    body, port = user.widget.widget(), user.widget.viewport()
+    user.wait_until(lambda: body.height() <= port.height(), seconds=5)
+    user.click("advanced")
+    user.wait_until(lambda: body.height() > port.height() and body.width() <= port.width(), 5)
+    assert user.widget.width() < 440 and user.viewer.window.geometry()[2] <= 1366
+    is_dark = user["plot"].backgroundBrush().color().lightness() < 128
+    assert is_dark == (theme == "dark")
+
+    for kind in (QAbstractButton, QComboBox, QAbstractSpinBox, QTableWidget):
+        for control in filter(kind.isVisible, user.widget.findChildren(kind)):
+            assert control.toolTip(), control
+            assert control.isEnabled() or control.toolTip() != control.property("purpose")
