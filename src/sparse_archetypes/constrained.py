@@ -12,7 +12,7 @@ from sparse_archetypes.progress import ProgressCallback, Reporter
 from sparse_archetypes.solver.constrained import solve_constrained
 from sparse_archetypes.solver.density import budget_for
 from sparse_archetypes.solver.simplex import simplex_weights
-from sparse_archetypes.solver.workers import threads
+from sparse_archetypes.workers import threads
 
 
 class ConstrainedSparseAA(SparseAA):

@@ -20,7 +20,7 @@ from sparse_archetypes.solver.mip import MipOptions
 from sparse_archetypes.solver.path import follow_path
 from sparse_archetypes.solver.rows import Rows
 from sparse_archetypes.solver.simplex import simplex_weights, squared_distances
-from sparse_archetypes.solver.workers import threads
+from sparse_archetypes.workers import threads
 
 _FLOATS = [np.float64, np.float32]
 

@@ -146,7 +146,7 @@ def _compute(parts: list[Any], n_jobs: int | None) -> list[np.ndarray]:
     if any(map(_is_dask, parts)):
         import dask
 
-        from sparse_archetypes.solver.workers import single_threaded_blas, thread_count
+        from sparse_archetypes.workers import single_threaded_blas, thread_count
 
         with single_threaded_blas:
             parts = list(dask.compute(*parts, num_workers=thread_count(n_jobs)))

@@ -14,7 +14,7 @@ from sparse_archetypes.progress import SILENT, Reporter
 from sparse_archetypes.solver.descent import Descent, Problem
 from sparse_archetypes.solver.rows import Rows
 from sparse_archetypes.solver.simplex import squared_distances
-from sparse_archetypes.solver.workers import SERIAL, Workers
+from sparse_archetypes.workers import SERIAL, Workers
 
 _MAX_ROUNDS = 300
 _PATIENCE = 30  # rounds without progress

@@ -8,7 +8,7 @@ import numpy as np
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.descent import Descent, Problem
 from sparse_archetypes.solver.rows import Rows
-from sparse_archetypes.solver.workers import Workers
+from sparse_archetypes.workers import Workers
 
 CLEAR_GAIN = 0.005  # a smaller one may come from the sample, or from fitting noise
 _SWEEPS_BETWEEN_REPORTS = 5

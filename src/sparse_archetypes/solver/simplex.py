@@ -4,7 +4,7 @@ import numpy as np
 
 from sparse_archetypes.solver.active_set import solve_rows
 from sparse_archetypes.solver.tabulated import Program
-from sparse_archetypes.solver.workers import SERIAL, Workers
+from sparse_archetypes.workers import SERIAL, Workers
 
 _ROWS_PER_BLOCK = 1024
 _FEW_VERTICES = 400

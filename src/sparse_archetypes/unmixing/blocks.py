@@ -9,12 +9,12 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from sparse_archetypes.progress import Reporter
-from sparse_archetypes.solver.workers import Workers
 from sparse_archetypes.unmixing.file_view import FileView
+from sparse_archetypes.workers import Workers
 
 Outcome = TypeVar("Outcome")
 
-_TILE_VALUES = 2**18  # as float32, a tile stays in the processor's cache
+_TILE_VALUES = 2**19  # as float32, a tile stays in the processor's cache
 _BLOCK_VALUES = 2**23
 _LARGEST_CHUNK_VALUES = 2**26
 _FEWEST_BLOCKS = 4

@@ -9,6 +9,8 @@ from sparse_archetypes.cube import Cube
 from sparse_archetypes.solver.compiling import kernel
 from sparse_archetypes.unmixing.blocks import Block
 
+_COMMON_TYPES = (np.int16, np.uint16, np.float32)
+
 
 class Status(IntEnum):
     """Why a pixel is left out, if it is."""
@@ -106,11 +108,13 @@ class Calibration:
 
 def _cast_into(values: np.ndarray, data: np.ndarray) -> None:
     """Copy `data` into the C-ordered `values`. NumPy is slow to turn band-major data around."""
-    if data.ndim > 2 and data.shape[-2] >= 64 and data.strides[-2] == data.itemsize:
-        for index in np.ndindex(data.shape[:-2]):
-            _transpose(np.array(data[index].T, np.float32, order="C"), values[index])
-    else:
+    if data.ndim < 3 or data.shape[-2] < 256 or data.strides[-2] != data.itemsize:
         np.copyto(values, data, casting="unsafe")
+        return
+    for index in np.ndindex(data.shape[:-2]):
+        line = data[index].T
+        # Each further type would be compiled on its own first use.
+        _transpose(line if line.dtype in _COMMON_TYPES else line.astype(np.float32), values[index])
 
 
 @kernel

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from sparse_archetypes.progress import Reporter
-from sparse_archetypes.solver.workers import single_threaded_blas
 from sparse_archetypes.unmixing.blocks import Block, Outcome
 from sparse_archetypes.unmixing.file_view import FileView
+from sparse_archetypes.workers import single_threaded_blas
 
 CONNECT_SECONDS = 10
 NO_WORKER_SECONDS = 60

@@ -8,8 +8,8 @@ import numpy as np
 
 from sparse_archetypes.progress import Progress, ProgressCallback, Reporter
 from sparse_archetypes.settings import Settings
-from sparse_archetypes.solver.workers import Workers, threads
 from sparse_archetypes.unmixing.blocks import Runner, ThreadRunner
+from sparse_archetypes.workers import Workers, threads
 
 ProgressOption = bool | ProgressCallback | None
 

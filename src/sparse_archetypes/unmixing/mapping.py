@@ -16,6 +16,7 @@ from sparse_archetypes.unmixing.projection import Maps, Projection
 from sparse_archetypes.unmixing.scene import Scene
 
 LARGEST_MAPS_IN_MEMORY = 2**30  # bytes
+_GLANCE_STEP = 7
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Tally:
     by_status: np.ndarray
     n_clipped: int
     n_negative: int
-    n_constant: int  # pixels with one value in all bands, as a fill has
+    n_constant: int  # of some pixels, those with one value in all bands, as a fill has
     shares: np.ndarray
     dominated: np.ndarray
     squared_error: float
@@ -104,6 +105,8 @@ def _map_block(
 
 
 def _count_constant(values: np.ndarray, used: np.ndarray) -> int:
+    """A fill that matters covers many pixels, so a few of them are enough to look at."""
+    values, used = values[::_GLANCE_STEP], used[::_GLANCE_STEP]
     suspects = values[used & (values[:, 0] == values[:, -1])]
     return int(np.count_nonzero((suspects == suspects[:, :1]).all(axis=1)))
 

@@ -86,13 +86,12 @@ class Projection:
         )
 
     def __call__(self, values: np.ndarray, lengths: np.ndarray, used: np.ndarray) -> Projected:
-        """Project float32 rows. Those that are not `used` may hold anything, and become no-data."""
+        """Project float32 rows. Those that are not `used` are set to zero, and become no-data."""
         k = len(self.corners)
         values, lengths = np.ascontiguousarray(values), np.ascontiguousarray(lengths)
-        with np.errstate(invalid="ignore", over="ignore"):
-            points = (values @ self.basis).astype(float)
         if not used.all():
-            points[~used] = 0
+            values[~used] = 0
+        points = values @ self.basis
         products = points @ self.corners.T
         amounts = shares = self.cone.solve(products, np.zeros(products.shape))
         divisors = lengths if self.normalize else np.full(len(values), self.scales[0])

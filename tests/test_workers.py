@@ -3,7 +3,8 @@ import threading
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from sparse_archetypes.solver import compiling, workers
+from sparse_archetypes import workers
+from sparse_archetypes.solver import compiling
 
 
 def most_blas_threads():
