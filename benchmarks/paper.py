@@ -1,6 +1,6 @@
 """Rerun the experiments of Behdin and Mazumder (2024), and print their tables.
 
-python benchmarks/paper.py --quick              # small versions of all, in about a minute
+python benchmarks/paper.py --quick              # small versions of all, in a minute or so
 python benchmarks/paper.py starts planar        # some of them, in full
 python benchmarks/paper.py --output docs        # all, and rewrite the results in docs/paper.md
 """

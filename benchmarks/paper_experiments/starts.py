@@ -1,16 +1,17 @@
 """The objective and strong-robustness tables: each start, with and without local search."""
 
-import sys
 from collections import defaultdict
 from itertools import product
 
 import numpy as np
+from rich.progress import track
 
 from paper_experiments.harness import GENERATORS, Section, table, timed
 from paper_experiments.methods import fit, warm_up
 from sparse_archetypes.datasets import make_archetypal_data
 from sparse_archetypes.metrics import strong_robustness
 
+SHAPE, N_SEEDS = (200, 12_000, 20), 5
 NOISES = (0.01, 0.1, 0.5)
 DENSITIES = (0.5, 0.65, 0.8)
 STARTS = {
@@ -36,31 +37,48 @@ OBJECTIVE_LIMITS = (40_500, 33_500, 28_100)  # at noise 0.1, without pure rows
 
 def run(setup):
     warm_up()
-    shape, n_seeds = setup.size(((200, 12_000, 20), 5), ((60, 200, 4), 1))
+    shape, n_seeds = setup.size((SHAPE, N_SEEDS), ((60, 200, 4), 1))
+    cases = list(product(range(n_seeds), GENERATORS, NOISES, DENSITIES))
+    results = {case: measure(shape, *case) for case in track(cases, "Fitting", transient=True)}
+    return summarise(results, setup.quick)
+
+
+def measure(shape, seed, pure, noise, density):
+    """Fit one data set from every start, and return the values by measure and method."""
+    X, truth = make_archetypal_data(*shape, noise=noise, pure_rows=pure, random_state=seed)
+    values = {}
+    for method, model, seconds in _fits(X, len(truth), density, seed):
+        values["objective", method] = model.objective_
+        values["robustness", method] = strong_robustness(model.components_, truth)
+        values["seconds", method] = seconds
+        values["swaps", method] = model.n_swaps_
+    return values
+
+
+def summarise(results, quick):
+    """Make the tables from the values of `measure`, keyed by seed, generator, noise and density."""
+    seeds = defaultdict(set)
+    for (seed, *_), values in results.items():
+        for _, method in values:
+            seeds[method].add(seed)
     # By measure, method and generator: the mean for each noise and density.
     means = defaultdict(lambda: np.zeros((len(NOISES), len(DENSITIES))))
-    for seed, pure, (row, noise) in product(range(n_seeds), GENERATORS, enumerate(NOISES)):
-        print(f"data set {seed + 1} of {n_seeds}, noise {noise}, {pure=}", file=sys.stderr)
-        X, truth = make_archetypal_data(*shape, noise=noise, pure_rows=pure, random_state=seed)
-        for column, density in enumerate(DENSITIES):
-            for method, model, seconds in _fits(X, len(truth), density, seed):
-                measures = {
-                    "objective": model.objective_,
-                    "robustness": strong_robustness(model.components_, truth),
-                    "seconds": seconds,
-                    "swaps": model.n_swaps_,
-                }
-                for measure, value in measures.items():
-                    means[measure, method, pure][row, column] += value / n_seeds
+    for (_, pure, noise, density), values in results.items():
+        cell = NOISES.index(noise), DENSITIES.index(density)
+        for (name, method), value in values.items():
+            means[name, method, pure][cell] += value / len(seeds[method])
+    methods = list(seeds)
 
-    means = dict(means)
-    methods = list(dict.fromkeys(method for _, method, _ in means))
-
-    def overall(measure, method):
-        return np.mean([means[measure, method, pure] for pure in GENERATORS])
+    def overall(name, method):
+        return np.mean([means[name, method, pure] for pure in GENERATORS])
 
     cost = [
-        [method, f"{overall('seconds', method):.1f}", f"{overall('swaps', method):.0f}"]
+        [
+            method,
+            len(seeds[method]),
+            f"{overall('seconds', method):.1f}",
+            f"{overall('swaps', method):.0f}",
+        ]
         for method in methods
     ]
     blocks = [
@@ -69,9 +87,9 @@ def run(setup):
         "**Strong robustness**, over the squared norm of the true archetypes.",
         _comparison(means, "robustness", methods, PAPER_ROBUSTNESS, ".4f"),
         "**Cost of a fit**, as the mean over all cells.",
-        table(["Start", "CPU seconds", "Accepted swaps"], cost),
+        table(["Start", "Data sets a cell", "CPU seconds", "Accepted swaps"], cost),
     ]
-    if setup.quick:
+    if quick:
         return Section(["These problems are small, so the paper's values do not compare.", *blocks])
     return Section(blocks, _targets(means))
 
@@ -88,7 +106,7 @@ def _fits(X, k, density, seed):
     yield "Default", *timed_fit()
 
 
-def _comparison(means, measure, methods, paper, style):
+def _comparison(means, name, methods, paper, style):
     def cell(values):
         return " / ".join(format(value, style) for value in values)
 
@@ -97,7 +115,7 @@ def _comparison(means, measure, methods, paper, style):
             noise,
             method,
             cell(paper[method][row]) if method in paper else "",
-            *(cell(means[measure, method, pure][row]) for pure in GENERATORS),
+            *(cell(means[name, method, pure][row]) for pure in GENERATORS),
         ]
         for (row, noise), method in product(enumerate(NOISES), methods)
     ]

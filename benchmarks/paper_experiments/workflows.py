@@ -6,13 +6,12 @@ from sklearn.datasets import load_digits, load_wine
 from sklearn.preprocessing import scale
 
 from paper_experiments.harness import Section, panels, table
-from paper_experiments.methods import RIVALS, sparse_aa
+from paper_experiments.methods import METHODS
 from sparse_archetypes.metrics import entropy, nearest_samples, purity
 from sparse_archetypes.preprocessing import SignSplitter
 
 SIGNED_DENSITY = 0.35  # as for the paper's genes
 NEAREST_DENSITY = 0.5  # as for its scenes
-METHODS = {"SAA": sparse_aa, **RIVALS}
 
 
 def run(setup):
@@ -49,7 +48,7 @@ def _nearest_samples(setup, seeds):
         for name, found in fits.items()
     ]
 
-    H = fits["SAA"][0]
+    H = fits["SAA, automatic lambda"][0]
     nearest = nearest_samples(H, X)
     order = np.argsort(classes[nearest], kind="stable")
     figure, axes = panels(2, k, 0.75, 0.9)
