@@ -13,7 +13,7 @@ _SIGNAL_TO_NOISE = 10 ** (30 / 20)
 
 
 def write_flight_line(header: Path, library: np.ndarray, rows: int, seed: int = 0) -> np.ndarray:
-    """Write int16 BIL mixtures of six library spectra, the last in 0.1% of the pixels; return them."""
+    """Write int16 BIL mixtures of six spectra, the last in 0.1% of the pixels. Return them."""
     rng = np.random.default_rng(seed)
     _, spectra = datasets.make_mineral_scene(
         library[:, :BANDS], seed, n_archetypes=MATERIALS, side=4

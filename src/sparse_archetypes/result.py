@@ -133,6 +133,9 @@ class Unmixing(Placement):
     def apply(self, other: Any, **options: Any) -> "Unmixing":
         """Map these spectra on another cube, without fitting.
 
+        The dark offset and the rules for the background and the labels carry over. So do a gain,
+        an offset and a no-data value that were given to `unmix`, if `other` has none of its own.
+
         Parameters
         ----------
         other : path, Cube, array or napari layer

@@ -117,7 +117,8 @@ def test_maps_too_large_for_memory_stay_lazy_and_save_whole(
 
 def test_an_80_gigabyte_cube_opens_and_its_fit_can_be_cancelled(tmp_path):
     (tmp_path / "huge.hdr").write_text(
-        "ENVI\nsamples = 20000\nlines = 20000\nbands = 100\ndata type = 2\ninterleave = bsq\nbyte order = 0\n"
+        "ENVI\nsamples = 20000\nlines = 20000\nbands = 100\n"
+        "data type = 2\ninterleave = bsq\nbyte order = 0\n"
     )
     with (tmp_path / "huge.img").open("wb") as file:
         file.truncate(20000 * 20000 * 100 * 2)

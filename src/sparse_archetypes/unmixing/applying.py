@@ -16,7 +16,7 @@ from sparse_archetypes.unmixing.job import ProgressOption, start_job
 from sparse_archetypes.unmixing.layers import is_layer
 from sparse_archetypes.unmixing.mapping import Tally, map_scene
 from sparse_archetypes.unmixing.projection import Projection
-from sparse_archetypes.unmixing.scene import Scene, open_scene
+from sparse_archetypes.unmixing.scene import DETECTOR_CEILINGS, Scene, open_scene
 
 _INHERITED = ("normalize", "background", "saturation", "label_by", "min_purity", "min_region")
 _FOR_FITTING = (
@@ -60,7 +60,7 @@ def apply(
                 used, settings.normalize, settings.label_by, settings.min_purity
             )
             maps, tally = map_scene(scene, projection, report.part(0.3 if scene.survey else 0, 1))
-            if scene.survey or not _is_suspicious(tally):
+            if scene.survey or not _is_suspicious(scene, tally):
                 break
     if calibration:
         scene.notes.append(f"Used the {' and '.join(calibration)} given for the fitted image.")
@@ -84,10 +84,17 @@ def _needs_survey(scene: Scene) -> bool:
     return automatic or scene.cube.data.size <= _SURVEYED_VALUES
 
 
-def _is_suspicious(tally: Tally) -> bool:
-    """Whether the maps hint at a dead band or an undeclared fill value, which a survey finds."""
-    is_mostly_missing = tally.by_status[Status.MISSING] > tally.n_used
-    return bool(is_mostly_missing or tally.n_constant > 1)
+def _is_suspicious(scene: Scene, tally: Tally) -> bool:
+    """Whether the maps hint at what a survey finds: a dead band, a fill value, or clipping."""
+    if tally.by_status[Status.MISSING] >= tally.n_used or tally.explained_variance < 0.5:
+        return True
+    depth, highest = tally.extremes
+    calibration = scene.calibration
+    stored = np.round(
+        (highest - calibration.offset) / np.where(calibration.gain, calibration.gain, 1)
+    )
+    may_be_clipped = not tally.n_clipped and not DETECTOR_CEILINGS.isdisjoint(stored)
+    return bool(may_be_clipped or depth > 0.1 * highest)
 
 
 def _band_axis_like(result: Unmixing, other: Any) -> int | None:

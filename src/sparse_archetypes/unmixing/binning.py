@@ -25,9 +25,10 @@ def automatic_binning(scene: Scene, k: int, rng: np.random.Generator) -> int:
     energies = np.einsum("ij,ij->i", scaled, scaled, dtype=float) + 1e-300
     unexplained = 1 - np.square(scaled @ axes.T).sum(axis=1) / energies
     noise = np.average(unexplained, weights=np.sqrt(energies)) * n / (n - k)
+    noise = min(noise, 1.0)
     side = 1
     while (
-        noise > _NOISE_ALLOWED * side**2
+        noise > _NOISE_ALLOWED * (noise + (1 - noise) * side**2)
         and side < _LARGEST_SIDE
         and scene.n_usable >= _FEWEST_BINS * (side + 1) ** 2
     ):
@@ -38,19 +39,20 @@ def automatic_binning(scene: Scene, k: int, rng: np.random.Generator) -> int:
 def _neighbours_are_alike(scene: Scene, axes: np.ndarray) -> bool:
     """Binning unrelated pixels would only mix them. Their noise is judged from outside `axes`."""
     together = signal = 0.0
-    k, n = axes.shape
+    k, leverage = len(axes), np.minimum(np.square(axes).sum(axis=0), 0.9)
     for block in scene.blocks[:: -(-len(scene.blocks) // _BLOCKS_LOOKED_AT)]:
         for tile in block.tiles(2):
             pixels = scene.calibration.read(tile)
-            used = pixels.status == Status.USED
+            used = np.isin(pixels.status, (Status.USED, Status.ZERO))
             if used.sum() < 2:
                 continue
             values = pixels.values[used].astype(float)
             values -= values.mean(axis=0)
             image = np.zeros((len(used), k))
             image[used] = values @ axes.T
-            inside = np.square(image).sum()
-            signal += inside - (np.square(values).sum() - inside) * k / (n - k)
+            # Band by band, since photon noise is highest in the very bands that hold the signal.
+            noise = np.square(values - image[used] @ axes).sum(axis=0) / (1 - leverage)
+            signal += np.square(image).sum() - leverage @ noise
             lines = image.reshape(-1, tile.data.shape[-2], k)
             together += np.sum(lines[:, 1:] * lines[:, :-1])
     return bool(together > _ALIKE * abs(signal))

@@ -98,8 +98,13 @@ class ThreadRunner:
             report(done / len(blocks))
 
 
-def cut_into_blocks(data: Any, mask: np.ndarray | None, is_local: bool = True) -> list[Block]:
-    """Return a grid of blocks that covers an array of shape (*image shape, bands), in C order."""
+def cut_into_blocks(
+    data: Any, mask: np.ndarray | None, is_local: bool = True, multiple: int = 1
+) -> list[Block]:
+    """Return a grid of blocks that covers an array of shape (*image shape, bands), in C order.
+
+    The last two sides of a block are multiples of `multiple`, but at the image's edge.
+    """
     if not isinstance(data, np.ndarray):
         from sparse_archetypes.unmixing.layers import as_lazy
 
@@ -116,6 +121,7 @@ def cut_into_blocks(data: Any, mask: np.ndarray | None, is_local: bool = True) -
             grain = chunk
         else:
             target = _LARGEST_CHUNK_VALUES
+    grain[-2:] = [side + -side % multiple for side in grain[-2:]]
     whole = Block(data, mask, tuple(slice(0, side) for side in shape), shape)
     return list(whole.split(_edges(data, target, grain)))
 

@@ -14,6 +14,7 @@ _NEARLY_THE_SAME_DEGREES = 2.0
 _IN_STEP_DEGREES = 18.0  # a correlation of 0.95
 _FEW_PIXELS = 10
 _MANY_NEGATIVE = 0.01  # of the values
+_OFF_SCALE = 1.4
 _POOR_FIT = 0.5
 _UNSTABLE_DEGREES = 5.0
 _LEFT_OUT = {
@@ -64,11 +65,21 @@ def result_warnings(result: Unmixing, tally: Tally, normalize: bool) -> list[str
     warnings = _twins(spectra, names, normalize)
     few = min(_FEW_PIXELS, max(0.002 * tally.n_used, 2))
     for index in np.flatnonzero((tally.dominated < few) & (tally.shares < 5 * few)):
-        advice = "it may be absent here" if index < result.n_fixed or not result.fit else (
-            "it may be an outlier, or one archetype too many"
-        )  # fmt: skip
-        count = counted(int(tally.dominated[index]), "pixel")
-        warnings.append(f"{names[index]} is used by only {count}: {advice}.")
+        count = int(tally.dominated[index])
+        users = f"only {counted(count, 'pixel')}" if count else "no pixel"
+        is_learned = index >= result.n_fixed
+        causes = (
+            "an outlier, one archetype too many, or absent here" if is_learned else "absent here"
+        )
+        warnings.append(f"{names[index]} is used by {users}: it may be {causes}.")
+    brightness = tally.amount / tally.n_used
+    lengths = np.linalg.norm(spectra, axis=1)
+    has_shade = lengths.min() < 0.05 * lengths.max() and brightness < 1
+    if result.n_fixed and not (normalize or has_shade or 1 / _OFF_SCALE < brightness < _OFF_SCALE):
+        warnings.append(
+            f"The pixels are {brightness:.3g} times as bright as mixtures of the given spectra, so "
+            "the abundances are wrong. Bring both to one scale with gain, or set normalize=True."
+        )
     if k > spectra.shape[1] + 1:
         warnings.append(
             f"With {k} archetypes in {counted(spectra.shape[1], 'band')} the abundances are not "

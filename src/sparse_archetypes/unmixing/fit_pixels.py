@@ -44,6 +44,8 @@ def usable_pixels(block: Block, calibration: Calibration, binning: int) -> Itera
     for tile in block.tiles(binning):
         pixels = calibration.read(tile)
         used = pixels.status == Status.USED
+        if binning > 1:  # a pixel that caught no photon is a measurement too
+            used |= (pixels.status == Status.ZERO) & (not calibration.offset.any())
         rows = FitPixels(
             pixels.values, pixels.lengths, used * 1.0, pixels.at_ceiling, tile.positions().ravel()
         )

@@ -86,7 +86,8 @@ class Geometry:
 
     def spectra(self, spectra: np.ndarray) -> np.ndarray:
         """Return known spectra, scaled like the pixels."""
-        return spectra / self.divisors(spectra, np.linalg.norm(spectra, axis=1))[:, None]
+        divisors = self.divisors(spectra, np.linalg.norm(spectra, axis=1))
+        return spectra / np.where(divisors > 0, divisors, 1)[:, None]
 
 
 def unit_length(spectra: np.ndarray) -> np.ndarray:

@@ -96,7 +96,8 @@ def region_spectrum(
     Returns
     -------
     ndarray of shape (bands,)
-        After gain and offset; NaN in bands left out.
+        After gain and offset; NaN in bands left out. Pixels that `unmix` would leave out, all-zero
+        ones among them, are not in the mean.
 
     Raises
     ------

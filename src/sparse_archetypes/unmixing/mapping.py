@@ -16,7 +16,7 @@ from sparse_archetypes.unmixing.projection import Maps, Projection
 from sparse_archetypes.unmixing.scene import Scene
 
 LARGEST_MAPS_IN_MEMORY = 2**30  # bytes
-_GLANCE_STEP = 7
+_GLANCE_STEP = 13
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,8 @@ class Tally:
     by_status: np.ndarray
     n_clipped: int
     n_negative: int
-    n_constant: int  # of some pixels, those with one value in all bands, as a fill has
+    extremes: np.ndarray  # minus the lowest value and the highest, among some of the pixels
+    amount: float  # summed over the pixels and the archetypes
     shares: np.ndarray
     dominated: np.ndarray
     squared_error: float
@@ -37,6 +38,7 @@ class Tally:
 
     def __add__(self, other: "Tally") -> "Tally":
         sums = {name: value + getattr(other, name) for name, value in vars(self).items()}
+        sums["extremes"] = np.maximum(self.extremes, other.extremes)
         sums["closeness"] = np.maximum(self.closeness, other.closeness)
         sums["purest"] = np.where(other.closeness > self.closeness, other.purest, self.purest)
         return Tally(**sums)
@@ -85,13 +87,14 @@ def _map_block(
             for part, whole in zip(tile.box, block.box, strict=True)
         )
         _place(maps, box, projected.maps)
-        lengths = pixels.lengths[used]
+        lengths, glance = pixels.lengths[used], pixels.values[::_GLANCE_STEP]
         tallies.append(
             Tally(
                 by_status=np.bincount(pixels.status, minlength=len(Status)),
                 n_clipped=int(np.count_nonzero(pixels.at_ceiling & used)),
                 n_negative=pixels.n_negative,
-                n_constant=_count_constant(pixels.values, used),
+                extremes=np.array([-glance.min(), glance.max()]),
+                amount=projected.amount,
                 shares=projected.shares,
                 dominated=projected.dominated,
                 squared_error=projected.squared_error,
@@ -102,13 +105,6 @@ def _map_block(
             )
         )
     return maps, reduce(add, tallies)
-
-
-def _count_constant(values: np.ndarray, used: np.ndarray) -> int:
-    """A fill that matters covers many pixels, so a few of them are enough to look at."""
-    values, used = values[::_GLANCE_STEP], used[::_GLANCE_STEP]
-    suspects = values[used & (values[:, 0] == values[:, -1])]
-    return int(np.count_nonzero((suspects == suspects[:, :1]).all(axis=1)))
 
 
 def _tally_block(calibration: Calibration, projection: Projection, block: Block) -> Tally:

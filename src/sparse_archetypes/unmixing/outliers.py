@@ -13,13 +13,18 @@ _FAR = 4.0  # times the error that 1 in 100 ordinary pixels reaches
 _SMALLEST_ERROR = 0.05  # of a typical pixel's length
 _ALIKE = 0.8  # cosine of two errors
 _MATERIAL_SHARE = 0.004
+_MATERIAL_PIXELS = 50
+_PATCH_PIXELS = 9
 _SMALL_TARGET_PIXELS = 3
 
 
 def find_outliers(
-    pixels: FitPixels, k: int, normalize: bool, rng: np.random.Generator
+    pixels: FitPixels, k: int, normalize: bool, steps: tuple[int, int], rng: np.random.Generator
 ) -> np.ndarray:
-    """Return the indices of pixels that k materials cannot explain and that have few like them."""
+    """Return the indices of pixels that k materials cannot explain and that have few like them.
+
+    `steps` are the differences in position to the next pixel in a row, and in a column.
+    """
     m, n = pixels.values.shape
     if m < max(_FEWEST_PIXELS, 4 * k) or n <= k:
         return np.empty(0, int)
@@ -41,11 +46,22 @@ def find_outliers(
     is_far = sizes > np.minimum(brighter, 2) * max(_FAR * np.quantile(usual, 0.99), _SMALLEST_ERROR)
     far, directions = suspects[is_far], errors[is_far] / sizes[is_far, None]
 
-    company = (directions @ directions.T > _ALIKE) @ pixels.counts[far]
+    is_alike = directions @ directions.T > _ALIKE
+    company = is_alike @ pixels.counts[far]
+    # A faulty detector spoils single pixels or lines, but a patch is something in the scene.
+    apart = np.abs(pixels.positions[far, None] - pixels.positions[far])
+    is_in_patch = np.all([(is_alike & (apart == step)).any(axis=1) for step in steps], axis=0)
+    has_patch = is_alike[:, is_in_patch].sum(axis=1) >= _PATCH_PIXELS
     is_spike = (np.square(directions).max(axis=1) > 0.5) & (n >= 16)
     is_plausible = ~is_spike & (pixels.lengths[far] <= 1.25 * pixels.lengths[ordinary].max())
-    needed = np.where(is_plausible, _SMALL_TARGET_PIXELS, _MATERIAL_SHARE * pixels.counts.sum())
-    return np.asarray(far[company < np.maximum(needed, 2)])
+    is_flat = np.ptp(pixels.values[far], axis=1) <= 0.01 * np.abs(pixels.values[far]).max(axis=1)
+    many = _MATERIAL_SHARE * pixels.counts.sum()
+    needed = np.select(
+        [is_plausible, is_spike | is_flat],
+        [_SMALL_TARGET_PIXELS, many],
+        min(many, _MATERIAL_PIXELS),
+    )
+    return np.asarray(far[(company < np.maximum(needed, 2)) & ~has_patch])
 
 
 def _most_unusual(

@@ -57,11 +57,15 @@ def run_unmixing(
         else:
             k = int(n_archetypes)
         recipe = _recipe(scenes[0], k, fixed, hints)
-        training = choose_pixels(scenes, k, job.rng, report.part(0.1, 0.15, "Choosing pixels"))
+        # With nothing to learn, the pixels only set the brightness, and their choice is no news.
+        fitted = scenes if len(fixed) < k else [scene.unannotated() for scene in scenes]
+        training = choose_pixels(fitted, k, job.rng, report.part(0.1, 0.15, "Choosing pixels"))
         learned = Learned(recipe.fixed)
         if len(fixed) < k:
             training.check_variety(k, k - len(fixed), settings.normalize)
             learned = learn(training, recipe, job, report.part(0.15, 0.88))
+        elif settings.resamples:
+            notes.append("Nothing was resampled, since every spectrum is fixed.")
 
         spectra, shares = _scaled(learned.spectra, training.pixels, settings.normalize)
         mapping = report.part(0.88, 1, "Making the maps")

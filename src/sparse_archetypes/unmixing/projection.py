@@ -39,6 +39,7 @@ class Projected(NamedTuple):
     purest: np.ndarray  # (k,): the row nearest to each
     closeness: np.ndarray  # (k,): how near; higher is nearer
     squared_error: float
+    amount: float
     band_sums: np.ndarray
 
 
@@ -126,11 +127,11 @@ def _fill(
     amount_map: np.ndarray,
     label_map: np.ndarray,
     residual_map: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float, float, np.ndarray]:
     k, n = vertices.shape
     share_sums, dominated = np.zeros(k), np.zeros(k, np.int64)
     purest, closeness = np.zeros(k, np.int64), np.full(k, -np.inf)
-    squared_error, band_sums = 0.0, np.zeros(n)
+    squared_error, summed_amount, band_sums = 0.0, 0.0, np.zeros(n)
     squared_norms, error = np.zeros(k), np.empty(n, np.float32)
     for i in range(k):
         for j in range(n):
@@ -156,9 +157,12 @@ def _fill(
             share = shares[row, i] / total if total > 0 else np.float64(i == nearest)
             abundance_map[row, i], amount_map[row, i] = share, amounts[row, i] / scales[i]
             share_sums[i] += share
-            dominated[i] += share >= 0.25
+            summed_amount += amount_map[row, i]
+            dominated[i] += share >= 0.25 and total > 0
             if share > purity:
                 largest, purity = i, share
+        if total == 0:  # like none of the spectra: it goes to the nearest, but is not pure
+            purity = 0.0
         label = largest if by_abundance else nearest
         label_map[row] = label + 1 if purity >= min_purity - 1e-6 else 0
 
@@ -179,4 +183,4 @@ def _fill(
                 squares += np.float64(error[j]) * np.float64(error[j])
         residual_map[row] = np.sqrt(squares / n)
         squared_error += squares
-    return share_sums, dominated, purest, closeness, squared_error, band_sums
+    return share_sums, dominated, purest, closeness, squared_error, summed_amount, band_sums

@@ -17,9 +17,10 @@ from sparse_archetypes.unmixing.calibration import Calibration, Status
 from sparse_archetypes.unmixing.inputs import as_cube, as_mask, with_overrides
 from sparse_archetypes.unmixing.survey import Survey, survey, undeclared_fill
 
-_DETECTOR_CEILINGS = {2.0**bits - 1 for bits in (8, 10, 12, 14, 15, 16)}
+DETECTOR_CEILINGS = {2.0**bits - 1 for bits in (8, 10, 12, 14, 15, 16)}
 # Pixels are handled in single precision, which must also hold their sums and their small errors.
 _SIZES = (1e-33, 1e33)
+_DIMMEST = 50
 
 
 @dataclass
@@ -51,6 +52,10 @@ class Scene:
     def unannotated(self) -> "Scene":
         """Return the same scene with notes and warnings of its own, for a trial run."""
         return replace(self, notes=[], warnings=[])
+
+    def align_to_bins(self, side: int) -> None:
+        """Cut the blocks anew, so that no bin straddles two of them."""
+        self.blocks = _blocks(self.cube, self.settings, side)
 
     def on_all_bands(self, values: np.ndarray) -> np.ndarray:
         """Spread rows over all the cube's bands, with NaN in those left out."""
@@ -89,7 +94,7 @@ class Scene:
         is_dead = self.on_all_bands(found.n_missing) > found.n_pixels / 2
         self.leave_out_bands(is_dead, "missing in most pixels")
         is_known = self.cube.ceiling is not None or self.settings.saturation is not None
-        if not is_known and found.highest in _DETECTOR_CEILINGS:
+        if not is_known and found.highest in DETECTOR_CEILINGS:
             self.calibration = replace(self.calibration, ceiling=found.highest)
 
     def settle_levels(self, check_sign: bool = True) -> None:
@@ -204,11 +209,15 @@ def open_scene(data: Any, settings: Settings, runner: Runner) -> Scene:
         calibration = replace(calibration, ceiling=cube.ceiling)
     elif dtype.kind in "iu":
         calibration = replace(calibration, ceiling=float(np.iinfo(dtype).max))
-    mask = as_mask(settings.mask, cube)
-    blocks = cut_into_blocks(cube.data, mask, is_local=settings.scheduler is None)
+    blocks = _blocks(cube, settings)
     return Scene(
         cube, settings, blocks, calibration, runner, [*cube.notes, *notes], [*cube.warnings]
     )
+
+
+def _blocks(cube: Cube, settings: Settings, multiple: int = 1) -> list[Block]:
+    mask = as_mask(settings.mask, cube)
+    return cut_into_blocks(cube.data, mask, settings.scheduler is None, multiple)
 
 
 def prepare_scenes(
@@ -229,6 +238,18 @@ def prepare_scenes(
     for scene in scenes:
         scene.leave_out_bands(unused, "not usable in every image")
         scene.settle_levels()
+    if len(scenes) > 1 and first.settings.normalize:
+        _warn_of_dim_scenes(scenes)
+
+
+def _warn_of_dim_scenes(scenes: list[Scene]) -> None:
+    levels = [float(np.abs(scene.pilot).mean(dtype=float)) for scene in scenes]
+    for scene, level in zip(scenes, levels, strict=True):
+        if level * _DIMMEST < max(levels):
+            scene.warnings.append(
+                f"This image is {max(levels) / level:,.0f} times dimmer than the brightest, so it "
+                "hardly counts in the fit. If their units differ, correct that with a gain."
+            )
 
 
 def _check_same_bands(first: Scene, other: Scene) -> None:

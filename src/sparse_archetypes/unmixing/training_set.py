@@ -57,6 +57,7 @@ def choose_pixels(
         binning = scene.settings.binning
         binning = automatic_binning(scene, k, rng) if isinstance(binning, str) else binning
         if binning > 1:
+            scene.align_to_bins(binning)
             scene.notes.append(
                 f"The spectra were learned from bins of {binning} x {binning} pixels; the maps "
                 "have full resolution."
@@ -85,7 +86,8 @@ def _screen(
     screen = Screen(binning, bool(0 < clipped_share <= _MOST_CLIPPED), nothing)
     scene.fit_skips_clipped = screen.skip_clipped or binning > 1
     pixels = screen(pixels)
-    outliers = find_outliers(pixels, k, scene.settings.normalize, rng)
+    steps = binning, binning * scene.cube.image_shape[-1]
+    outliers = find_outliers(pixels, k, scene.settings.normalize, steps, rng)
     if len(outliers):
         brightest = pixels.positions[outliers[pixels.lengths[outliers].argmax()]]
         place = tuple(map(int, np.unravel_index(brightest, scene.cube.image_shape)))
