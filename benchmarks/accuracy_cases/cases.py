@@ -90,7 +90,7 @@ SIMULATED = (
         {"angle": 1.0},
         range(8),
         {"normalize": False},
-        scalings=("raw",),
+        scalings=(),
     ),
     Case("No pure pixel, other seeds", scenes.minerals, seeds=range(100, 108), scalings=()),
     *_PATCHY,

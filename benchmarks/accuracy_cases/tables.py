@@ -27,11 +27,13 @@ class Tables:
         self._peers, self._peer_scores = peers, peer_scores
 
     def scores(self, cases) -> Section:
+        with_slow = any(case.with_slow_peers for case in cases)
+        peers = [peer for peer in self._peers if with_slow or not peer.is_slow]
         rows, angles = [], {}
         for case, scenes in self._available(cases):
             runs = [score_defaults(scene, seed, **case.options) for seed, scene in scenes.items()]
             ours = _mean(runs)
-            theirs = [self._best_of(peer, case, scenes.values()) for peer in self._peers]
+            theirs = [self._best_of(peer, case, scenes.values()) for peer in peers]
             angles[case.name] = ours.get("angle")
             targets = case.targets
             if case.clean:
@@ -46,7 +48,7 @@ class Tables:
                 cells = _marking_best([scores.get(measure) for scores in (ours, *theirs)], measure)
                 rows.append([case.name, heading, aim, cells[0], f"{worst:{form}}", *cells[1:]])
         header = ["Case", "Score", "Target", "Ours", "Our worst seed"]
-        return Section([table([*header, *(peer.name for peer in self._peers)], rows)])
+        return Section([table([*header, *(peer.name for peer in peers)], rows)])
 
     def counts(self, cases) -> Section:
         rows = []
