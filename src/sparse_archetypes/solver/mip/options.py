@@ -34,7 +34,8 @@ class MipOptions:
         Decide only this many entries, those nearest the threshold, and hold the others where
         thresholding put them. The bounds then certify that restricted problem. None frees all.
     max_nodes : int or None
-        The most branch-and-bound nodes a round, for HiGHS and ECOS_BB.
+        The most branch-and-bound nodes a round, for HiGHS and ECOS_BB. Late rounds can take
+        minutes without a limit; with one the lower bound is still valid, only weaker.
     """
 
     solver: str = "HIGHS"
@@ -45,7 +46,7 @@ class MipOptions:
     time_limit: float | None = None
     neighbours: int = 8
     max_free: int | None = None
-    max_nodes: int | None = None
+    max_nodes: int | None = 200
 
     def __post_init__(self) -> None:
         if not isinstance(self.solver, str):
@@ -60,7 +61,7 @@ class MipOptions:
 
     def _check(self, name: str, kind: type, least: int, wanted: str) -> None:
         value = getattr(self, name)
-        if value is None and getattr(MipOptions, name) is None:
+        if value is None and name in ("time_limit", "max_free", "max_nodes"):
             return
         if not (isinstance(value, kind) and least <= float(value)):  # type: ignore[arg-type]
             raise ValueError(f"the MIP's {name} must be {wanted}, {least} or more, not {value!r}")
