@@ -8,14 +8,13 @@ It exits with 1 if a target is missed. The peers: pip install spams-bin archetyp
 """
 
 import argparse
-import os
 import sys
 from pathlib import Path
 
 from accuracy_cases import cases
 from accuracy_cases.peers import PEERS, PeerScores
 from accuracy_cases.tables import Tables
-from paper import write_section
+from harness import command_line, write_section
 from threadpoolctl import threadpool_limits
 
 TABLES = {
@@ -26,10 +25,7 @@ TABLES = {
 
 
 def parse_arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(TABLES)}; all by default")
+    parser = command_line(__doc__, TABLES)
     parser.add_argument("--quick", action="store_true", help="one seed, no slow peer, no verdicts")
     parser.add_argument("--no-peers", action="store_true", help="score this package only")
     parser.add_argument(
@@ -38,17 +34,8 @@ def parse_arguments() -> argparse.Namespace:
         metavar="FILE",
         help="keep the peers' scores here, and reuse them",
     )
-    parser.add_argument(
-        "--data",
-        type=Path,
-        default=os.environ.get("SPARSE_ARCHETYPES_DATA") or "data",
-        help="the folder of scenes (default: $SPARSE_ARCHETYPES_DATA, else ./data)",
-    )
     parser.add_argument("--output", type=Path, help="a folder, to write accuracy.md's tables in")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(TABLES):
-        parser.error(f"no table {', '.join(unknown)}: choose from {', '.join(TABLES)}")
-    return arguments
+    return parser.parse_args()
 
 
 def installed_peers(quick: bool) -> list:

@@ -5,14 +5,12 @@ python benchmarks/paper.py starts planar        # some of them, in full
 python benchmarks/paper.py --output docs        # all, and rewrite the results in docs/paper.md
 """
 
-import argparse
-import os
-import re
 import sys
 from pathlib import Path
 
+from harness import Unavailable, command_line, write_section
 from paper_experiments import faces, pines, planar, starts, sweeps, workflows
-from paper_experiments.harness import Setup, Unavailable, timed
+from paper_experiments.experiment import Setup, timed
 from threadpoolctl import threadpool_limits
 
 EXPERIMENTS = {
@@ -26,28 +24,9 @@ EXPERIMENTS = {
 }
 
 
-def write_section(page: Path, name: str, markdown: str) -> None:
-    """Replace the experiment's marked part of the page, or add one at its end."""
-    opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
-    section = f"{opening}\n{markdown}\n{closing}"
-    text = page.read_text(encoding="utf-8") if page.exists() else ""
-    text, found = re.subn(f"{opening}.*{closing}", lambda _: section, text, flags=re.DOTALL)
-    page.parent.mkdir(parents=True, exist_ok=True)
-    page.write_text(text if found else f"{text}\n## {name}\n\n{section}\n", encoding="utf-8")
-
-
 def main() -> int:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(EXPERIMENTS)}; all by default")
+    parser = command_line(__doc__, EXPERIMENTS)
     parser.add_argument("--quick", action="store_true", help="small sizes and one seed")
-    parser.add_argument(
-        "--data",
-        type=Path,
-        default=os.environ.get("SPARSE_ARCHETYPES_DATA"),
-        help="the folder that holds orl_faces/faces.npz (default: $SPARSE_ARCHETYPES_DATA)",
-    )
     parser.add_argument(
         "--output",
         type=Path,
@@ -55,8 +34,6 @@ def main() -> int:
         help="the folder for paper.md and its pictures (default: %(default)s)",
     )
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(EXPERIMENTS):
-        parser.error(f"no experiment {', '.join(unknown)}: choose from {', '.join(EXPERIMENTS)}")
 
     setup = Setup(arguments.quick, arguments.data, arguments.output)
     all_met = True

@@ -6,14 +6,11 @@ python benchmarks/speed.py --output docs         # all, and rewrite the table in
 Run it on an idle machine. It needs 4 GB of scratch space, and exits with 1 if a target is missed.
 """
 
-import argparse
-import os
 import sys
 import tempfile
 from pathlib import Path
 
-from paper import write_section
-from paper_experiments.harness import Unavailable, table
+from harness import Unavailable, command_line, table, write_section
 from speed_experiments import peers, scale
 from speed_experiments.timing import Setup
 
@@ -30,22 +27,11 @@ HEADER = ["Work", "Ours (on one thread)", "The other", "Result", "Target"]
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(EXPERIMENTS)}; all by default")
+    parser = command_line(__doc__, EXPERIMENTS)
     parser.add_argument("--sketch", type=Path, help="the one-file prototype of the solver, to race")
     parser.add_argument("--repeats", type=int, default=5, help="(default: %(default)s)")
-    parser.add_argument(
-        "--data",
-        type=Path,
-        default=os.environ.get("SPARSE_ARCHETYPES_DATA") or "data",
-        help="the folder of scenes (default: $SPARSE_ARCHETYPES_DATA, else ./data)",
-    )
     parser.add_argument("--output", type=Path, help="a folder, to write speed.md's table in")
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(EXPERIMENTS):
-        parser.error(f"no experiment {', '.join(unknown)}: choose from {', '.join(EXPERIMENTS)}")
 
     rows = []
     with tempfile.TemporaryDirectory() as scratch:

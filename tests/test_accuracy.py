@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 import pytest
+from accuracy_cases import cases, scenes
+from accuracy_cases.scores import score, score_defaults
 
-from benchmarks.accuracy_cases import cases, scenes
-from benchmarks.accuracy_cases.scores import score, score_defaults
 from sparse_archetypes import suggest_n_archetypes
 
 

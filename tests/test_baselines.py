@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from paper_experiments.sparse_nmf import hoyer, kim_park, peharz_pernkopf
 
-from benchmarks.paper_experiments.sparse_nmf import hoyer, kim_park, peharz_pernkopf
 from sparse_archetypes.datasets import make_archetypal_data
 from sparse_archetypes.metrics import strong_robustness
 

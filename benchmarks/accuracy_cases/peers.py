@@ -2,16 +2,13 @@
 
 import hashlib
 import json
-import os
-import sys
-import warnings
 from collections.abc import Callable
-from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
 import numpy as np
+from harness import silence
 
 from .scenes import Movie, signal_shares
 from .scores import score
@@ -104,18 +101,3 @@ def _run(peer, scene, scaling) -> dict[str, float]:
     abundances = np.full((len(X), k), np.nan)
     abundances[used] = signal_shares(amounts, spectra)
     return score(scene, spectra, abundances)
-
-
-@contextmanager
-def silence():
-    """Drop warnings and printing. SPAMS prints from C, so the descriptor itself is redirected."""
-    sys.stdout.flush()
-    original = os.dup(1)
-    try:
-        with Path(os.devnull).open("w") as nowhere, warnings.catch_warnings(action="ignore"):
-            os.dup2(nowhere.fileno(), 1)
-            yield
-    finally:
-        sys.stdout.flush()
-        os.dup2(original, 1)
-        os.close(original)

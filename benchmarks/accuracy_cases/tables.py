@@ -3,7 +3,8 @@
 import sys
 
 import numpy as np
-from paper_experiments.harness import Section, table
+from harness import table
+from paper_experiments.experiment import Section
 
 from sparse_archetypes import suggest_n_archetypes
 

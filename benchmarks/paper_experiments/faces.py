@@ -3,9 +3,10 @@
 from itertools import product
 
 import numpy as np
+from harness import Unavailable, table
 from skimage.util import montage
 
-from paper_experiments.harness import Section, Unavailable, panels, table, timed
+from paper_experiments.experiment import Section, panels, timed
 from paper_experiments.methods import fit, warm_up
 from sparse_archetypes.metrics import hull_distance
 
@@ -15,7 +16,7 @@ LAMS = (0, 0.4)
 
 
 def run(setup):
-    if setup.data is None or not (path := setup.data / "orl_faces" / "faces.npz").is_file():
+    if not (path := setup.data / "orl_faces" / "faces.npz").is_file():
         raise Unavailable(
             "the ORL faces do not come with the project. Pass --data FOLDER, in which "
             "orl_faces/faces.npz holds `images` of shape (400, 112, 92)."

@@ -3,11 +3,12 @@
 from functools import partial
 
 import numpy as np
+from harness import table
 from matplotlib import colormaps
 from scipy.optimize import linear_sum_assignment
 from sklearn.cluster import KMeans
 
-from paper_experiments.harness import Section, panels, table, timed
+from paper_experiments.experiment import Section, panels, timed
 from paper_experiments.methods import RIVALS, sparse_aa, warm_up
 from sparse_archetypes import datasets, unmix
 from sparse_archetypes.metrics import entropy, nearest_samples, purity

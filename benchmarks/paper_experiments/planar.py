@@ -1,9 +1,10 @@
 """The two-dimensional example: two non-zeros are enough to pin down three corners."""
 
 import numpy as np
+from harness import table
 from scipy.spatial.distance import cdist
 
-from paper_experiments.harness import Section, panels, table
+from paper_experiments.experiment import Section, panels
 from paper_experiments.methods import fit
 from sparse_archetypes.datasets import make_planar_example
 

@@ -4,9 +4,10 @@ from collections import defaultdict
 from itertools import product
 
 import numpy as np
+from harness import table
 from rich.progress import track
 
-from paper_experiments.harness import GENERATORS, Section, table, timed
+from paper_experiments.experiment import GENERATORS, Section, timed
 from paper_experiments.methods import fit, warm_up
 from sparse_archetypes.datasets import make_archetypal_data
 from sparse_archetypes.metrics import strong_robustness

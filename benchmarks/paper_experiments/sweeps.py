@@ -4,8 +4,9 @@ from functools import cache
 from itertools import product
 
 import numpy as np
+from harness import table
 
-from paper_experiments.harness import GENERATORS, Section, panels, table, timed
+from paper_experiments.experiment import GENERATORS, Section, panels, timed
 from paper_experiments.methods import COLORS, METHODS, RIVALS, fit, warm_up
 from sparse_archetypes import lambda_path
 from sparse_archetypes.datasets import make_archetypal_data

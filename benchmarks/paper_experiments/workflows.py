@@ -1,11 +1,12 @@
 """The workflows of the paper's gene and scene experiments, on data that scikit-learn ships."""
 
 import numpy as np
+from harness import table
 from sklearn.cluster import KMeans
 from sklearn.datasets import load_digits, load_wine
 from sklearn.preprocessing import scale
 
-from paper_experiments.harness import Section, panels, table
+from paper_experiments.experiment import Section, panels
 from paper_experiments.methods import METHODS
 from sparse_archetypes.metrics import entropy, nearest_samples, purity
 from sparse_archetypes.preprocessing import SignSplitter

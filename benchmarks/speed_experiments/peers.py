@@ -8,8 +8,7 @@ from functools import partial
 
 import numpy as np
 from accuracy_cases import scenes
-from accuracy_cases.peers import silence
-from paper_experiments.harness import Unavailable
+from harness import Unavailable, silence
 
 from sparse_archetypes import SparseAA, datasets, metrics, unmix
 from sparse_archetypes.solver.simplex import simplex_weights

@@ -73,7 +73,7 @@ def stuck_descent():
 def test_swaps_improve_a_case_built_for_them():
     descent = stuck_descent()
     before, support = descent.best.value, descent.best.archetypes > 0
-    assert search_swaps(descent, 1e-6, SILENT) >= 1
+    assert search_swaps(descent, 1e-6, 6, SILENT) >= 1
     assert descent.best.value < 0.9 * before
     assert np.count_nonzero(descent.best.archetypes) <= 4
     assert ((descent.best.archetypes > 0) != support).any()
@@ -93,7 +93,7 @@ def test_swaps_never_make_things_worse(seed, mixtures):
     X, _ = mixtures(m=100 + 200 * seed, seed=seed)
     descent = Descent(Rows(X, np.ones(len(X))), Problem(1.0, 40), X[:4]).run(1e-5, 300)
     before = descent.objective()
-    search_swaps(descent, 1e-5, SILENT)
+    search_swaps(descent, 1e-5, 6, SILENT)
     assert descent.objective() <= before * (1 + 1e-6)
     assert np.count_nonzero(descent.best.archetypes) <= 40
     assert np.diff(descent.history).max() <= 0

@@ -30,6 +30,8 @@ from sparse_archetypes.solver.swaps import search_swaps
 _SAMPLE_ROWS = 2000
 _SAMPLE_ROWS_PER_ARCHETYPE = 100
 _SPARE_DIMENSIONS = 10
+# A round sweeps all rows, while the race sweeps only a sample of many.
+_SWAP_ROUNDS, _SWAP_ROUNDS_FOR_FEW_ROWS = 2, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +146,10 @@ class _Fitter:
 
         n_swaps = 0
         if settings.local_search and descent.problem.budget < self.size:
-            n_swaps = search_swaps(descent, settings.tol, report.part(0.9, 1, "Local search"))
+            rounds = _SWAP_ROUNDS_FOR_FEW_ROWS if self.rows.few else _SWAP_ROUNDS
+            n_swaps = search_swaps(
+                descent, settings.tol, rounds, report.part(0.9, 1, "Local search")
+            )
         return Fit(
             archetypes=descent.best.archetypes,
             objective=descent.objective(report.part(1, 1, "Finishing the fit")),

@@ -6,17 +6,16 @@ from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.archetype_step import largest, refit
 from sparse_archetypes.solver.descent import Descent, State
 
-_ROUNDS = 6
 _SWEEPS_AFTER_A_ROUND = 3
 _SHORTLIST = 256
 _SINGLE_SWAP_ALTERNATIONS = 3
 
 
-def search_swaps(descent: Descent, tol: float, report: Reporter) -> int:
+def search_swaps(descent: Descent, tol: float, rounds: int, report: Reporter) -> int:
     """Improve `descent` in place, and return how many swaps it accepted."""
     accepted = 0
-    for round_ in range(_ROUNDS):
-        report(round_ / _ROUNDS, descent.best.archetypes)
+    for round_ in range(rounds):
+        report(round_ / rounds, descent.best.archetypes)
         before = descent.best.value
         state, count = _swap_many(descent)
         if state.value >= before:

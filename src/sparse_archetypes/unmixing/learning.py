@@ -21,6 +21,7 @@ from sparse_archetypes.unmixing.streaming import StreamedRows, Weighing
 from sparse_archetypes.unmixing.training_set import TrainingSet
 
 _FULL_PASSES = 3
+_WORTHWHILE_GAIN = 1e-3
 _MANY_DIM_PIXELS = 0.2
 _HEAVIEST_SHARE = 0.002  # of all the weight, for one pixel
 
@@ -124,6 +125,8 @@ def _refine(outcome: Fit, training: TrainingSet, weighing: Weighing, report: Rep
     for done in range(_FULL_PASSES):
         rows.report = report.part(done / _FULL_PASSES, (done + 1) / _FULL_PASSES)
         descent.run(0, 1, rows.report.part(1, 1))
+        if done and descent.history[-1] > (1 - _WORTHWHILE_GAIN) * descent.history[0]:
+            break
     return replace(outcome, archetypes=descent.best.archetypes, objective=descent.best.value)
 
 

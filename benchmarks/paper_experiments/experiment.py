@@ -1,9 +1,10 @@
-"""What the experiments share: their setup, the form of their results, timing and tables."""
+"""What the experiments share: their setup, the form of their results, and timing."""
 
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from harness import table
 from matplotlib.figure import Figure
 
 GENERATORS = {False: "Without pure rows", True: "With pure rows"}
@@ -11,10 +12,10 @@ GENERATORS = {False: "Without pure rows", True: "With pure rows"}
 
 @dataclass(frozen=True)
 class Setup:
-    """`quick` shrinks the experiments. `data` is the folder that holds `orl_faces`, if any."""
+    """`quick` shrinks the experiments. `data` is the folder that holds `orl_faces`."""
 
     quick: bool
-    data: Path | None
+    data: Path
     output: Path
 
     def size(self, full, quick):
@@ -41,20 +42,11 @@ class Section:
         return "\n\n".join(self.blocks + checks)
 
 
-class Unavailable(Exception):
-    """The experiment's data is not there."""
-
-
 def timed(function, *arguments, **options):
     """Return the function's result and the CPU seconds that this process spent on it."""
     start = time.process_time()
     result = function(*arguments, **options)
     return result, time.process_time() - start
-
-
-def table(header, rows) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
 def panels(n_rows, n_columns, width, height, **options):
