@@ -13,6 +13,7 @@ import psutil
 
 from sparse_archetypes import metrics, read_cube, unmix
 from sparse_archetypes.unmixing.warm_up import warm_up
+from sparse_archetypes.workers import single_threaded_blas
 
 from .flight_line import MATERIALS, write_flight_line
 from .timing import Row, clock, duration, side_by_side
@@ -35,7 +36,8 @@ def _read_and_multiply(header, spectra):
     """The least that mapping could cost: line by line in the file's own order, in float32."""
     lines = np.asarray(read_cube(header).data).transpose(0, 2, 1)
     factor = spectra.astype(np.float32)
-    return [factor @ line.astype(np.float32) for line in lines]
+    with single_threaded_blas:  # more threads only slow such small products down
+        return [factor @ line.astype(np.float32) for line in lines]
 
 
 def mapping_and_threads(setup):
@@ -70,8 +72,8 @@ def mapping_and_threads(setup):
 
 def _timed_fit(header):
     warm_up()
-    result, seconds = clock(unmix, header, MATERIALS)
-    return result.spectra, seconds
+    runs = [clock(lambda: unmix(header, MATERIALS).spectra) for _ in range(2)]
+    return min(runs, key=lambda run: run[1])  # the first may have had to wait for the disk
 
 
 def _fit_in_new_process(header):

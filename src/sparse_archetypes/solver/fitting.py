@@ -221,7 +221,7 @@ class _Fitter:
         # Few rows are mostly noise, which a start can fit by giving up a true corner. So there
         # the extreme rows keep the lead unless they are clearly beaten.
         favourite = "projections" if self.rows.few else None
-        self.start, winner = run_final(runners, self.sample.workers, report.part(0.8, 1), favourite)
+        self.start, winner = run_final(runners, self.sample, report.part(0.8, 1), favourite)
         return winner
 
     def _winner_in_few_dimensions(
@@ -231,7 +231,7 @@ class _Fitter:
         reduced = {name: reduction.reduce(start) for name, start in starts.items()}
         report = report.converting(reduction.lift)
         runners = run_heat(reduction.rows, problem, reduced, report.part(0, 0.7))
-        name, winner = run_final(runners, self.sample.workers, report.part(0.7, 1))
+        name, winner = run_final(runners, reduction.rows, report.part(0.7, 1))
         free = reduction.lift(winner.best.archetypes)[len(self.fixed) :]
         return {name: np.concatenate([self.fixed, free])}
 

@@ -8,12 +8,13 @@ import numpy as np
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.descent import Descent, Problem
 from sparse_archetypes.solver.rows import Rows
-from sparse_archetypes.workers import Workers
+from sparse_archetypes.workers import SERIAL, Workers
 
 CLEAR_GAIN = 0.005  # a smaller one may come from the sample, or from fitting noise
 _SWEEPS_BETWEEN_REPORTS = 5
 _HEAT_TOL, _HEAT_SWEEPS = 1e-3, 25
 _FINAL_TOL, _FINAL_SWEEPS = 2e-4, 60
+_WORK_FOR_THREADS = 4e6
 _SAME_OPTIMUM = 1e-3
 
 
@@ -22,13 +23,14 @@ def run_heat(
 ) -> dict[str, Descent]:
     """Descend a short way from each start."""
     begin = partial(_begin, rows, problem)
-    runners = dict(zip(starts, rows.workers.map(begin, starts.values()), strict=True))
-    _run_together(runners.values(), rows.workers, _HEAT_TOL, _HEAT_SWEEPS, report)
+    workers = _worth_using(rows, next(iter(starts.values())))
+    runners = dict(zip(starts, workers.map(begin, starts.values()), strict=True))
+    _run_together(runners.values(), workers, _HEAT_TOL, _HEAT_SWEEPS, report)
     return runners
 
 
 def run_final(
-    runners: dict[str, Descent], workers: Workers, report: Reporter, favourite: str | None = None
+    runners: dict[str, Descent], rows: Rows, report: Reporter, favourite: str | None = None
 ) -> tuple[str, Descent]:
     """Take the two best runners of a heat further, and return the winner with its name.
 
@@ -41,9 +43,16 @@ def run_final(
     leader, *others = sorted(runners, key=standing)
     rivals = [name for name in others if not _agree(runners[leader], runners[name])]
     finalists = [leader, *rivals[:1]]
+    workers = _worth_using(rows, runners[leader].best.archetypes)
     _run_together([runners[name] for name in finalists], workers, _FINAL_TOL, _FINAL_SWEEPS, report)
     winner = min(finalists, key=standing)
     return winner, runners[winner]
+
+
+def _worth_using(rows: Rows, archetypes: np.ndarray) -> Workers:
+    """A small sweep is mostly Python, so threads would only take turns."""
+    k, n = archetypes.shape
+    return rows.workers if len(rows) * k * (n + 20 * k) >= _WORK_FOR_THREADS else SERIAL
 
 
 def _begin(rows: Rows, problem: Problem, start: np.ndarray) -> Descent:

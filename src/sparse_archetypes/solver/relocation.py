@@ -32,7 +32,7 @@ def relocate(
         runners = run_heat(rows, descent.problem, starts, part.part(0, 0.5))
         if min(runner.best.value for runner in runners.values()) > (1 - CLEAR_GAIN) * best.value:
             return descent, move
-        _, descent = run_final(runners, rows.workers, part.part(0.5, 1))
+        _, descent = run_final(runners, rows, part.part(0.5, 1))
     return descent, _MOVES
 
 

@@ -2,7 +2,7 @@
 
 import math
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add, itemgetter
 from typing import Any
@@ -16,6 +16,7 @@ from sparse_archetypes.unmixing.projection import Maps, Projection
 from sparse_archetypes.unmixing.scene import Scene
 
 LARGEST_MAPS_IN_MEMORY = 2**30  # bytes
+_PIXELS_AT_A_TIME = 2**15
 _GLANCE_STEP = 13
 
 
@@ -43,6 +44,11 @@ class Tally:
         sums["purest"] = np.where(other.closeness > self.closeness, other.purest, self.purest)
         return Tally(**sums)
 
+    def reordered(self, order: np.ndarray) -> "Tally":
+        """Return the sums with the archetypes in this order."""
+        names = ("shares", "dominated", "closeness", "purest")
+        return replace(self, **{name: getattr(self, name)[order] for name in names})
+
     @property
     def n_used(self) -> int:
         """The number of pixels that have values in the maps."""
@@ -67,6 +73,27 @@ def map_scene(scene: Scene, projection: Projection, report: Reporter) -> tuple[M
         _place(maps, block.box, part)
         tallies_by_block.append(tally)
     return maps, reduce(add, tallies_by_block)
+
+
+def reordered(maps: Maps, order: np.ndarray) -> Maps:
+    """Return the maps with the archetypes in this order. Those in memory are changed in place."""
+    if np.all(np.diff(order) > 0):
+        return maps
+    relabel = np.r_[0, 1 + np.argsort(order)].astype(np.uint8)
+    if not isinstance(maps.labels, np.ndarray):
+        take = partial(np.take, indices=order, axis=-1)
+        shares, amounts = (lazy.map_blocks(take, dtype=np.float32) for lazy in maps[:2])
+        return Maps(
+            shares, amounts, maps.labels.map_blocks(relabel.take, dtype=np.uint8), maps.residual
+        )
+    for start in range(0, maps.labels.size, _PIXELS_AT_A_TIME):
+        part = slice(start, start + _PIXELS_AT_A_TIME)
+        labels = maps.labels.reshape(-1)[part]
+        labels[:] = relabel.take(labels)
+        for values in maps[:2]:
+            rows = values.reshape(-1, len(order))[part]
+            rows[:] = rows.take(order, axis=1)
+    return maps
 
 
 def _place(maps: Maps, box: tuple[slice, ...], part: Maps) -> None:

@@ -20,7 +20,7 @@ from sparse_archetypes.unmixing.job import ProgressOption, start_job
 from sparse_archetypes.unmixing.known_spectra import KnownSpectra, check_fixed, known_spectra
 from sparse_archetypes.unmixing.learning import Learned, Recipe, learn
 from sparse_archetypes.unmixing.library import CLOSE_MATCH_DEGREES, MATCHES_KEPT, nearest_entries
-from sparse_archetypes.unmixing.mapping import Tally, map_scene
+from sparse_archetypes.unmixing.mapping import Tally, map_scene, reordered
 from sparse_archetypes.unmixing.projection import Maps, Projection
 from sparse_archetypes.unmixing.scene import Scene, open_scene, prepare_scenes
 from sparse_archetypes.unmixing.training_set import choose_pixels
@@ -67,9 +67,11 @@ def run_unmixing(
         elif settings.resamples:
             notes.append("Nothing was resampled, since every spectrum is fixed.")
 
-        spectra, shares = _scaled(learned.spectra, training.pixels, settings.normalize)
+        spectra = learned.spectra
+        if settings.normalize:
+            spectra = _as_bright_as_purest(spectra, training.pixels)
         mapping = report.part(0.88, 1, "Making the maps")
-        order, mapped = _map_in_order(scenes, spectra, shares, len(fixed), mapping)
+        order, mapped = _map_in_order(scenes, spectra, len(fixed), mapping)
         spectra = spectra[order]
 
     matches = None
@@ -121,49 +123,30 @@ def _gaps_filled(starts: np.ndarray, scene: Scene) -> np.ndarray:
     return np.where(np.isnan(starts), scene.pilot.mean(axis=0), starts) if len(starts) else starts
 
 
-def _scaled(
-    spectra: np.ndarray, pixels: FitPixels, normalize: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the spectra, each as bright as its purest pixels, and an estimate of their shares."""
-    some = pixels[:: -(-len(pixels) // 2000)]
-    projected = Projection.onto(spectra, normalize)(
-        some.values, some.lengths, np.ones(len(some), bool)
-    )
-    shares = some.counts @ projected.maps.abundances
-    if not normalize:
-        return spectra, shares
+def _as_bright_as_purest(spectra: np.ndarray, pixels: FitPixels) -> np.ndarray:
     units = unit_length(spectra)
     along = (units.astype(np.float32) @ pixels.values.T).astype(float)
     count = int(np.clip(_PUREST_SHARE * len(pixels), 1, _MOST_PUREST))
     purest = np.argpartition(-along / pixels.lengths, count - 1, axis=1)[:, :count]
     brightness = np.median(np.take_along_axis(along, purest, axis=1), axis=1)
-    return units * np.where(brightness > 0, brightness, pixels.lengths.mean())[:, None], shares
+    return units * np.where(brightness > 0, brightness, pixels.lengths.mean())[:, None]
 
 
 def _map_in_order(
-    scenes: list[Scene],
-    spectra: np.ndarray,
-    shares: np.ndarray,
-    n_fixed: int,
-    report: Reporter,
+    scenes: list[Scene], spectra: np.ndarray, n_fixed: int, report: Reporter
 ) -> tuple[np.ndarray, list[tuple[Maps, Tally]]]:
-    """Map with the free spectra in order of falling share: again, if the estimate was wrong."""
+    """Map the scenes, and put the free spectra in order of falling share."""
     settings = scenes[0].settings
-    order = np.arange(len(spectra))
-    mapped: list[tuple[Maps, Tally]] = []
-    for attempt in range(2):
-        ranking = np.r_[:n_fixed, n_fixed + np.argsort(-shares[n_fixed:], kind="stable")]
-        if attempt and (np.diff(ranking) > 0).all():
-            break
-        order, mapped = order[ranking], []
-        projection = Projection.onto(
-            spectra[order], settings.normalize, settings.label_by, settings.min_purity
-        )
-        for index, scene in enumerate(scenes):
-            part = report.part(index / len(scenes), (index + 1) / len(scenes))
-            mapped.append(map_scene(scene, projection, part))
-        shares = np.sum([tally.shares for _, tally in mapped], axis=0)
-    return order, mapped
+    projection = Projection.onto(
+        spectra, settings.normalize, settings.label_by, settings.min_purity
+    )
+    mapped = [
+        map_scene(scene, projection, report.part(index / len(scenes), (index + 1) / len(scenes)))
+        for index, scene in enumerate(scenes)
+    ]
+    shares = np.sum([tally.shares for _, tally in mapped], axis=0)
+    order = np.r_[:n_fixed, n_fixed + np.argsort(-shares[n_fixed:], kind="stable")]
+    return order, [(reordered(maps, order), tally.reordered(order)) for maps, tally in mapped]
 
 
 def _names(k: int, given: list[str | None], matches: list[list[Match]] | None) -> list[str]:

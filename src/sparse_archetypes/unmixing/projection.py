@@ -1,7 +1,7 @@
 """Each pixel as a mixture of given spectra: one tile's part of the maps."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,12 @@ _SMALL_ERROR = 4e-4
 
 
 class Maps(NamedTuple):
-    """The four maps of a result, for any set of pixels."""
+    """The four maps of a result, for any set of pixels: NumPy or Dask arrays."""
 
-    abundances: np.ndarray
-    amounts: np.ndarray
-    labels: np.ndarray
-    residual: np.ndarray
+    abundances: Any
+    amounts: Any
+    labels: Any
+    residual: Any
 
     @classmethod
     def empty(cls, shape: tuple[int, ...], k: int) -> "Maps":
