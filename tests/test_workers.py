@@ -1,15 +1,12 @@
+import os
+import subprocess
+import sys
 import threading
 
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
 
 from sparse_archetypes import workers
 from sparse_archetypes.solver import compiling
-
-
-def most_blas_threads():
-    libraries = workers._controller().select(user_api="blas").info()
-    return max(library["num_threads"] for library in libraries)
 
 
 def test_outcomes_keep_their_order_and_come_from_the_pool():
@@ -19,16 +16,32 @@ def test_outcomes_keep_their_order_and_come_from_the_pool():
     assert threading.current_thread() not in {thread for _, thread in outcomes}
 
 
-def test_blas_has_one_thread_until_the_last_fit_ends():
-    with threadpool_limits(2, "blas"):
-        before = threadpool_info()
-        first, second = workers.threads(2), workers.threads(2)
-        first.__enter__()
-        second.__enter__()
-        first.__exit__(None, None, None)
-        assert most_blas_threads() == 1
-        second.__exit__(None, None, None)
-        assert threadpool_info() == before
+OVERLAPPING_FITS = """
+from concurrent.futures import ThreadPoolExecutor
+import numpy
+from threadpoolctl import threadpool_info
+from sparse_archetypes.workers import threads
+
+def blas(_=None):
+    return max(library["num_threads"] for library in threadpool_info())
+
+before = blas()
+with threads(2):
+    assert blas() == 1
+first, second, other_thread = threads(2), threads(2), ThreadPoolExecutor(1)
+pool = other_thread.submit(first.__enter__).result()
+assert set(pool.map(blas, range(4))) == {1}
+second.__enter__()
+other_thread.submit(first.__exit__, None, None, None).result()
+assert blas() == 1
+second.__exit__(None, None, None)
+assert blas() == before
+"""
+
+
+def test_blas_has_one_thread_until_the_last_fit_on_any_thread_ends():
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    subprocess.run([sys.executable, "-c", OVERLAPPING_FITS], check=True, env=environment)
 
 
 @pytest.mark.parametrize("n_jobs", [0, 1.5, "two"])

@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
@@ -55,8 +55,9 @@ def thread_count(n_jobs: int | None) -> int:
 def threads(n_jobs: int | None) -> Iterator[Workers]:
     """Provide `n_jobs` threads, with BLAS held to one thread in each."""
     count = thread_count(n_jobs)
-    pool = ThreadPoolExecutor(count, "sparse-archetypes") if count > 1 else None
-    with single_threaded_blas:
+    # MKL and the OpenMP builds have a setting for each thread, so each thread sets it too.
+    pool = ThreadPoolExecutor(count, "sparse-archetypes", _limit_blas) if count > 1 else None
+    with single_threaded_blas, _limit_blas():
         try:
             yield Workers(pool, count)
         finally:
@@ -65,24 +66,34 @@ def threads(n_jobs: int | None) -> Iterator[Workers]:
 
 
 class _SingleThreadedBlas:
-    """BLAS has one setting a process, so overlapping fits share the limit; the last lifts it."""
+    """OpenBLAS has one setting a process, so overlapping fits share the limit; the last lifts it.
+
+    threadpoolctl heeds only the thread that set a limit, and fits begin and end on any thread. So
+    a thread of its own holds the limit.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._limit: Any = None
 
     def __enter__(self) -> None:
         with self._lock:
             if self._users == 0:
-                self._limit = _controller().limit(limits=1, user_api="blas")
+                self._keeper = ThreadPoolExecutor(1, "sparse-archetypes-blas")
+                self._limit = self._keeper.submit(_limit_blas).result()
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if self._users == 0:
-                self._limit.restore_original_limits()
+                # At the interpreter's exit no work is taken, and nothing needs restoring.
+                with suppress(RuntimeError), self._keeper:
+                    self._keeper.submit(self._limit.restore_original_limits)
+
+
+def _limit_blas() -> Any:
+    return _controller().limit(limits=1, user_api="blas")
 
 
 @cache
