@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from sparse_archetypes import workers
-from sparse_archetypes.solver import compiling
+from sparse_archetypes.solver.kernels import compiling
 
 
 def test_outcomes_keep_their_order_and_come_from_the_pool():

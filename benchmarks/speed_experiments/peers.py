@@ -11,7 +11,7 @@ from accuracy_cases import scenes
 from harness import Unavailable, silence
 
 from sparse_archetypes import SparseAA, datasets, metrics, unmix
-from sparse_archetypes.solver.simplex import simplex_weights
+from sparse_archetypes.solver.kernels.simplex import simplex_weights
 
 from .timing import Row, clock, duration, side_by_side
 

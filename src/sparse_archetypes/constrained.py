@@ -10,8 +10,8 @@ from sklearn.utils.validation import validate_data
 from sparse_archetypes.estimator import SparseAA
 from sparse_archetypes.progress import ProgressCallback, Reporter
 from sparse_archetypes.solver.constrained import solve_constrained
-from sparse_archetypes.solver.density import budget_for
-from sparse_archetypes.solver.simplex import simplex_weights
+from sparse_archetypes.solver.kernels.simplex import simplex_weights
+from sparse_archetypes.solver.selection.density import budget_for
 from sparse_archetypes.workers import threads
 
 

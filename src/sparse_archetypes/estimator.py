@@ -16,10 +16,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from sparse_archetypes.progress import ProgressCallback, Reporter
 from sparse_archetypes.settings import SolverSettings, check_option
 from sparse_archetypes.solver.fitting import Fit, fit
+from sparse_archetypes.solver.kernels.rows import Rows
+from sparse_archetypes.solver.kernels.simplex import simplex_weights, squared_distances
 from sparse_archetypes.solver.mip import MipOptions
-from sparse_archetypes.solver.path import follow_path
-from sparse_archetypes.solver.rows import Rows
-from sparse_archetypes.solver.simplex import simplex_weights, squared_distances
+from sparse_archetypes.solver.selection.path import follow_path
 from sparse_archetypes.workers import threads
 
 _FLOATS = [np.float64, np.float32]

@@ -20,7 +20,7 @@ def hull_distance(points: ArrayLike, vertices: ArrayLike, *, per_row: bool = Fal
     >>> round(float(hull_distance([[0.5, 2.0], [0.5, 0.0]], [[0, 0], [1, 0]])), 6)
     4.0
     """
-    from sparse_archetypes.solver.simplex import squared_distances
+    from sparse_archetypes.solver.kernels.simplex import squared_distances
 
     distances = squared_distances(*_paired_rows(points, vertices))
     return distances if per_row else distances.sum()

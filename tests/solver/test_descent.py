@@ -8,12 +8,11 @@ from hypothesis import strategies as st
 
 from sparse_archetypes.metrics import strong_robustness, weak_robustness
 from sparse_archetypes.progress import SILENT
-from sparse_archetypes.solver.archetype_step import archetype_step, refit
 from sparse_archetypes.solver.descent import Descent, Problem
-from sparse_archetypes.solver.relocation import relocate
-from sparse_archetypes.solver.rows import Rows
-from sparse_archetypes.solver.sampling import importance_sample
-from sparse_archetypes.solver.swaps import _swap_one, search_swaps
+from sparse_archetypes.solver.kernels.archetype_step import archetype_step, refit
+from sparse_archetypes.solver.kernels.rows import Rows
+from sparse_archetypes.solver.local_search import _swap_one, relocate, search_swaps
+from sparse_archetypes.solver.starts.sampling import importance_sample
 
 
 def quadratic(rng, k, n):

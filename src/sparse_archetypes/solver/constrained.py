@@ -12,8 +12,8 @@ import numpy as np
 
 from sparse_archetypes.progress import SILENT, Reporter
 from sparse_archetypes.solver.descent import Descent, Problem
-from sparse_archetypes.solver.rows import Rows
-from sparse_archetypes.solver.simplex import squared_distances
+from sparse_archetypes.solver.kernels.rows import Rows
+from sparse_archetypes.solver.kernels.simplex import squared_distances
 from sparse_archetypes.workers import SERIAL, Workers
 
 _MAX_ROUNDS = 300

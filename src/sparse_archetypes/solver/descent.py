@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparse_archetypes.progress import SILENT, Reporter
-from sparse_archetypes.solver.archetype_step import archetype_step
-from sparse_archetypes.solver.hull import Hull, WorkingSetHull, make_hull, settle
-from sparse_archetypes.solver.rows import Rows, Sweepable
-from sparse_archetypes.solver.sweep import Sums
+from sparse_archetypes.solver.kernels.archetype_step import archetype_step
+from sparse_archetypes.solver.kernels.hull import Hull, WorkingSetHull, make_hull, settle
+from sparse_archetypes.solver.kernels.rows import Rows, Sweepable
+from sparse_archetypes.solver.kernels.sweep import Sums
 
 _CALM_SWEEPS = 3
 _OBJECTIVE_TOL = 1e-6

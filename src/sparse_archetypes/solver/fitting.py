@@ -6,9 +6,9 @@ import numpy as np
 
 from sparse_archetypes.progress import SILENT, Reporter
 from sparse_archetypes.settings import SolverSettings
-from sparse_archetypes.solver.density import budget_for, sparsify
 from sparse_archetypes.solver.descent import Descent, Problem
-from sparse_archetypes.solver.loosening import loosen, natural_lam, tolerance_at
+from sparse_archetypes.solver.kernels.rows import Rows
+from sparse_archetypes.solver.local_search import relocate, search_swaps
 from sparse_archetypes.solver.mip import (
     RACE_OPTIONS,
     MipOptions,
@@ -16,16 +16,15 @@ from sparse_archetypes.solver.mip import (
     check_solver,
     solve_mip,
 )
-from sparse_archetypes.solver.path import Validation, validate
 from sparse_archetypes.solver.proximal import proximal_descent
-from sparse_archetypes.solver.race import run_final, run_heat
-from sparse_archetypes.solver.reduction import Reduction
-from sparse_archetypes.solver.relocation import relocate
-from sparse_archetypes.solver.rows import Rows
-from sparse_archetypes.solver.sampling import importance_sample
-from sparse_archetypes.solver.starts import projection_start, varied_starts
+from sparse_archetypes.solver.selection.auto_lambda import loosen, natural_lam, tolerance_at
+from sparse_archetypes.solver.selection.density import budget_for, sparsify
+from sparse_archetypes.solver.selection.path import Validation, validate
+from sparse_archetypes.solver.starts.candidates import projection_start, varied_starts
+from sparse_archetypes.solver.starts.race import run_final, screen_starts
+from sparse_archetypes.solver.starts.reduction import Reduction
+from sparse_archetypes.solver.starts.sampling import importance_sample
 from sparse_archetypes.solver.subspace import Subspace, principal_subspace
-from sparse_archetypes.solver.swaps import search_swaps
 
 _SAMPLE_ROWS = 2000
 _SAMPLE_ROWS_PER_ARCHETYPE = 100
@@ -213,11 +212,11 @@ class _Fitter:
         if is_last and self.init == "mip":
             (seeds,) = starts.values()
             starts = {"mip": self._mip_start(self.rows, seeds, problem, report.part(0, 0.3))}
-        runners = run_heat(self.sample, problem, starts, report.part(0.3, 0.6))
+        runners = screen_starts(self.sample, problem, starts, report.part(0.3, 0.6))
         if is_last and self.init == "auto" and problem.budget < self.size:
             seeds = min(runners.values(), key=lambda runner: runner.best.value).best.archetypes
             start = self._mip_start(self.sample, seeds, problem, report.part(0.6, 0.7))
-            runners |= run_heat(self.sample, problem, {"mip": start}, report.part(0.7, 0.8))
+            runners |= screen_starts(self.sample, problem, {"mip": start}, report.part(0.7, 0.8))
         # Few rows are mostly noise, which a start can fit by giving up a true corner. So there
         # the extreme rows keep the lead unless they are clearly beaten.
         favourite = "projections" if self.rows.few else None
@@ -230,7 +229,7 @@ class _Fitter:
         reduction = Reduction(self.sample, self.subspace, self.given)
         reduced = {name: reduction.reduce(start) for name, start in starts.items()}
         report = report.converting(reduction.lift)
-        runners = run_heat(reduction.rows, problem, reduced, report.part(0, 0.7))
+        runners = screen_starts(reduction.rows, problem, reduced, report.part(0, 0.7))
         name, winner = run_final(runners, reduction.rows, report.part(0.7, 1))
         free = reduction.lift(winner.best.archetypes)[len(self.fixed) :]
         return {name: np.concatenate([self.fixed, free])}

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparse_archetypes.progress import SILENT, Reporter
-from sparse_archetypes.solver.simplex import simplex_weights
+from sparse_archetypes.solver.kernels.simplex import simplex_weights
 
 _SMALLEST_CURVATURE = float(np.finfo(float).tiny) ** 0.5
 

@@ -7,7 +7,7 @@ model's own error. With no such error, nothing moves.
 
 import numpy as np
 
-from sparse_archetypes.solver.tabulated import Program
+from sparse_archetypes.solver.kernels.tabulated import Program
 from sparse_archetypes.unmixing.fit_pixels import FitPixels
 from sparse_archetypes.unmixing.geometry import unit_length
 

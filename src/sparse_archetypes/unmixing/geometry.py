@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparse_archetypes.solver.noise import is_noise_beyond
+from sparse_archetypes.solver.selection.noise import is_noise_beyond
 from sparse_archetypes.solver.subspace import leading_axes
 from sparse_archetypes.unmixing.fit_pixels import FitPixels
 

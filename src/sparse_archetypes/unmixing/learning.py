@@ -10,8 +10,8 @@ from sparse_archetypes.progress import Reporter
 from sparse_archetypes.result import FitSummary
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.solver.fitting import Fit, fit
-from sparse_archetypes.solver.loosening import natural_lam
-from sparse_archetypes.solver.rows import Rows
+from sparse_archetypes.solver.kernels.rows import Rows
+from sparse_archetypes.solver.selection.auto_lambda import natural_lam
 from sparse_archetypes.unmixing.centring import centre_on_pure_pixels
 from sparse_archetypes.unmixing.fit_pixels import FitPixels
 from sparse_archetypes.unmixing.geometry import Geometry, choose_geometry, unit_length

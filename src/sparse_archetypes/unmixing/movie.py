@@ -14,8 +14,8 @@ from sparse_archetypes.progress import Reporter
 from sparse_archetypes.result import MovieUnmixing
 from sparse_archetypes.settings import Settings, check_option
 from sparse_archetypes.solver.fitting import Fit, fit
-from sparse_archetypes.solver.loosening import natural_lam
-from sparse_archetypes.solver.rows import Rows
+from sparse_archetypes.solver.kernels.rows import Rows
+from sparse_archetypes.solver.selection.auto_lambda import natural_lam
 from sparse_archetypes.solver.subspace import leading_axes
 from sparse_archetypes.unmixing.activity import Activity, measure_activity, trace_footprints
 from sparse_archetypes.unmixing.assembling import recorded_settings

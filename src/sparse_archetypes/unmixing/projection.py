@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparse_archetypes.solver.compiling import kernel
-from sparse_archetypes.solver.simplex import simplex_gram
-from sparse_archetypes.solver.tabulated import Program
+from sparse_archetypes.solver.kernels.compiling import kernel
+from sparse_archetypes.solver.kernels.simplex import simplex_gram
+from sparse_archetypes.solver.kernels.tabulated import Program
 
 # A smaller share of a pixel's energy would drown in the rounding of the float32 products, so such
 # an error is worked out band by band.

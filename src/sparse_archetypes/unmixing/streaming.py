@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from sparse_archetypes.progress import Reporter
-from sparse_archetypes.solver.rows import centre_rows
-from sparse_archetypes.solver.sweep import Query, Sums, add_sums, make_query, sweep_block
+from sparse_archetypes.solver.kernels.rows import centre_rows
+from sparse_archetypes.solver.kernels.sweep import Query, Sums, add_sums, make_query, sweep_block
 from sparse_archetypes.unmixing.blocks import Block
 from sparse_archetypes.unmixing.calibration import Calibration
 from sparse_archetypes.unmixing.fit_pixels import FitPixels, usable_pixels

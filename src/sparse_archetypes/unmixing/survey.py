@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from sparse_archetypes.progress import Reporter
-from sparse_archetypes.solver.compiling import kernel
+from sparse_archetypes.solver.kernels.compiling import kernel
 from sparse_archetypes.unmixing.blocks import Block, Runner, lottery
 from sparse_archetypes.unmixing.calibration import Calibration
 

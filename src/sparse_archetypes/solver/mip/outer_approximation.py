@@ -170,7 +170,7 @@ class _Search:
 
 
 def _data_distance(X: np.ndarray, weights: np.ndarray | None, archetypes: np.ndarray) -> float:
-    from sparse_archetypes.solver.simplex import squared_distances
+    from sparse_archetypes.solver.kernels.simplex import squared_distances
 
     distances = squared_distances(X, archetypes)
     return float(distances.sum() if weights is None else weights @ distances)

@@ -30,7 +30,7 @@ def fit_row(corners: np.ndarray, support: np.ndarray, start: np.ndarray) -> RowF
     The cost is quadratic in the bands that are off or negative, so this is Newton's method on
     that set of bands. Non-negative data need one step.
     """
-    from sparse_archetypes.solver.simplex import simplex_weights
+    from sparse_archetypes.solver.kernels.simplex import simplex_weights
 
     fit = _assess(corners, support, start)
     for _ in range(_MAX_STEPS):

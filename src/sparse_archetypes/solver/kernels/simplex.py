@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sparse_archetypes.solver.active_set import solve_rows
-from sparse_archetypes.solver.tabulated import Program
+from sparse_archetypes.solver.kernels.active_set import solve_rows
+from sparse_archetypes.solver.kernels.tabulated import Program
 from sparse_archetypes.workers import SERIAL, Workers
 
 _ROWS_PER_BLOCK = 1024

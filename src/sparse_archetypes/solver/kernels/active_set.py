@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparse_archetypes.solver.compiling import kernel
+from sparse_archetypes.solver.kernels.compiling import kernel
 
 # A dependent vertex gets this pivot, relative to its diagonal entry. The step towards it is then
 # so long that the ratio test exchanges it for one of the vertices it depends on.

@@ -6,9 +6,9 @@ import numpy as np
 
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.descent import Descent
-from sparse_archetypes.solver.noise import is_noise_beyond
-from sparse_archetypes.solver.rows import Rows
-from sparse_archetypes.solver.simplex import simplex_weights, squared_distances
+from sparse_archetypes.solver.kernels.rows import Rows
+from sparse_archetypes.solver.kernels.simplex import simplex_weights, squared_distances
+from sparse_archetypes.solver.selection.noise import is_noise_beyond
 from sparse_archetypes.solver.subspace import Subspace
 
 _STEP = 3

@@ -3,10 +3,10 @@
 import numpy as np
 
 from sparse_archetypes.progress import Reporter
-from sparse_archetypes.solver.active_set import solve_rows
-from sparse_archetypes.solver.compiling import kernel
-from sparse_archetypes.solver.rows import Rows, Sweepable
-from sparse_archetypes.solver.sweep import CANDIDATES
+from sparse_archetypes.solver.kernels.active_set import solve_rows
+from sparse_archetypes.solver.kernels.compiling import kernel
+from sparse_archetypes.solver.kernels.rows import Rows, Sweepable
+from sparse_archetypes.solver.kernels.sweep import CANDIDATES
 
 
 class WholeHull:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparse_archetypes.solver.rows import Rows
+from sparse_archetypes.solver.kernels.rows import Rows
 from sparse_archetypes.solver.subspace import Subspace
 
 

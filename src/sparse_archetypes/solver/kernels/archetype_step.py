@@ -5,7 +5,7 @@ A is `curvature` and C is `pull`. The data enters only through them.
 
 import numpy as np
 
-from sparse_archetypes.solver.compiling import kernel
+from sparse_archetypes.solver.kernels.compiling import kernel
 
 _COLUMNS_PER_TILE = 128
 _PASSES = 6

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sparse_archetypes.solver.clustering import cluster_means
-from sparse_archetypes.solver.rows import Rows
+from sparse_archetypes.solver.kernels.rows import Rows
+from sparse_archetypes.solver.starts.clustering import cluster_means
 from sparse_archetypes.solver.subspace import Subspace
 
 

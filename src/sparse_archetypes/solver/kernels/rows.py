@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from sparse_archetypes.solver.compiling import kernel
-from sparse_archetypes.solver.simplex import simplex_gram
-from sparse_archetypes.solver.sweep import Sums, add_sums, make_query, sweep_block
+from sparse_archetypes.solver.kernels.compiling import kernel
+from sparse_archetypes.solver.kernels.simplex import simplex_gram
+from sparse_archetypes.solver.kernels.sweep import Sums, add_sums, make_query, sweep_block
 from sparse_archetypes.workers import SERIAL, Workers
 
 _VALUES_PER_BLOCK = 2**19

@@ -7,7 +7,7 @@ import numpy as np
 
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.descent import Descent, Problem
-from sparse_archetypes.solver.rows import Rows
+from sparse_archetypes.solver.kernels.rows import Rows
 from sparse_archetypes.workers import SERIAL, Workers
 
 CLEAR_GAIN = 0.005  # a smaller one may come from the sample, or from fitting noise
@@ -18,7 +18,7 @@ _WORK_FOR_THREADS = 4e6
 _SAME_OPTIMUM = 1e-3
 
 
-def run_heat(
+def screen_starts(
     rows: Rows, problem: Problem, starts: dict[str, np.ndarray], report: Reporter
 ) -> dict[str, Descent]:
     """Descend a short way from each start."""

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparse_archetypes.solver.compiling import kernel
-from sparse_archetypes.solver.tabulated import Program
+from sparse_archetypes.solver.kernels.compiling import kernel
+from sparse_archetypes.solver.kernels.tabulated import Program
 
 CANDIDATES = 8  # rows that a pass offers to each archetype's hull working set
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from sparse_archetypes.progress import Reporter
-from sparse_archetypes.solver.archetype_step import archetype_step
 from sparse_archetypes.solver.descent import Descent
+from sparse_archetypes.solver.kernels.archetype_step import archetype_step
 
 _DENSITIES = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
 _ALLOWED_RISE = 0.01

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparse_archetypes.solver.clustering import cluster_means
-from sparse_archetypes.solver.rows import Rows
+from sparse_archetypes.solver.kernels.rows import Rows
+from sparse_archetypes.solver.starts.clustering import cluster_means
 from sparse_archetypes.solver.subspace import principal_subspace
 
 _PILOT_ROWS = 1000

@@ -7,9 +7,9 @@ import numpy as np
 
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.descent import Descent
-from sparse_archetypes.solver.loosening import natural_lam, tolerance_at
-from sparse_archetypes.solver.rows import Rows
-from sparse_archetypes.solver.simplex import squared_distances
+from sparse_archetypes.solver.kernels.rows import Rows
+from sparse_archetypes.solver.kernels.simplex import squared_distances
+from sparse_archetypes.solver.selection.auto_lambda import natural_lam, tolerance_at
 
 _HELD_OUT = 0.2
 # As multiples of the natural lambda. Data with no pure row needs the far end.

@@ -5,7 +5,7 @@ It is not scikit-learn's because importing that takes several times as long as a
 
 import numpy as np
 
-from sparse_archetypes.solver.compiling import kernel
+from sparse_archetypes.solver.kernels.compiling import kernel
 
 _LLOYD_ITERATIONS = 12
 _SEEDING_TRIALS = 3

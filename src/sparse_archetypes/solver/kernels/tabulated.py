@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparse_archetypes.solver.active_set import solve_rows
-from sparse_archetypes.solver.compiling import kernel
+from sparse_archetypes.solver.kernels.active_set import solve_rows
+from sparse_archetypes.solver.kernels.compiling import kernel
 
 _WIDTH = 8
 _SMALLEST_PIVOT = 1e-8

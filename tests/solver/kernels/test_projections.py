@@ -7,11 +7,15 @@ from hypothesis import strategies as st
 from scipy.optimize import nnls
 
 from sparse_archetypes.progress import SILENT
-from sparse_archetypes.solver.active_set import solve_rows
-from sparse_archetypes.solver.hull import WholeHull, WorkingSetHull, make_hull, settle
-from sparse_archetypes.solver.rows import Rows
-from sparse_archetypes.solver.simplex import simplex_gram, simplex_weights, squared_distances
-from sparse_archetypes.solver.tabulated import Program
+from sparse_archetypes.solver.kernels.active_set import solve_rows
+from sparse_archetypes.solver.kernels.hull import WholeHull, WorkingSetHull, make_hull, settle
+from sparse_archetypes.solver.kernels.rows import Rows
+from sparse_archetypes.solver.kernels.simplex import (
+    simplex_gram,
+    simplex_weights,
+    squared_distances,
+)
+from sparse_archetypes.solver.kernels.tabulated import Program
 
 
 @pytest.mark.parametrize(("k", "n"), [(1, 4), (3, 8), (17, 30), (12, 3), (600, 10)])

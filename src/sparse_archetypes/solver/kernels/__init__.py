@@ -1,0 +1,1 @@
+"""The rows, their projections and the sweep over them, compiled."""

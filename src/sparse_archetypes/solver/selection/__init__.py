@@ -1,0 +1,1 @@
+"""Lambda and the density, when they are automatic."""

@@ -1,0 +1,1 @@
+"""Where a descent begins, and the race between the starts."""
