@@ -11,8 +11,10 @@ import pytest
 from distributed import Client, LocalCluster
 
 from sparse_archetypes import Cancelled, load, read_cube, unmix
+from sparse_archetypes.blocks import cluster
+from sparse_archetypes.blocks import cutting as blocks
 from sparse_archetypes.cli import main
-from sparse_archetypes.unmixing import blocks, cluster, gathering, mapping
+from sparse_archetypes.unmixing import gathering, mapping
 
 
 def start_cluster():

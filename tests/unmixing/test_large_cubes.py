@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparse_archetypes import Cancelled, load, metrics, read_cube, unmix
-from sparse_archetypes.unmixing import blocks, gathering, mapping
+from sparse_archetypes.blocks import cutting as blocks
+from sparse_archetypes.unmixing import gathering, mapping
 
 ROWS, COLUMNS, BANDS = 500, 500, 50
 

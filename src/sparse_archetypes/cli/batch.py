@@ -119,7 +119,7 @@ class Batch:
         result.settings |= plain(reading_options(options))
         cluster: contextlib.AbstractContextManager[Any] = contextlib.nullcontext()
         if options.get("scheduler") and not isinstance(result.labels, np.ndarray):
-            from sparse_archetypes.unmixing.cluster import connect
+            from sparse_archetypes.blocks.cluster import connect
 
             cluster = connect(options["scheduler"], as_default=True)
         with cluster, writing(), self.bar(file) as progress:

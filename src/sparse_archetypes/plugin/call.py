@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 import sparse_archetypes
+from sparse_archetypes.adapters.layer_masks import mask_from_layer
+from sparse_archetypes.adapters.layers import is_layer
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.progress import ProgressCallback
 from sparse_archetypes.result import MovieUnmixing, Unmixing
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.spectra import Spectra
-from sparse_archetypes.unmixing.layers import is_layer, mask_from_layer
 
 _AXIS_OPTIONS = ("band_axis", "time_axis")
 _LINE_WIDTH = 100

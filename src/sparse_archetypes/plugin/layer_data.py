@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.adapters import layer_geometry as geometry
+from sparse_archetypes.adapters.layers import layer_metadata
 from sparse_archetypes.colors import to_rgb
 from sparse_archetypes.cube import Cube, Placement
 from sparse_archetypes.plugin import pictures
 from sparse_archetypes.plugin.overview import overview_of
 from sparse_archetypes.plugin.presets import REFLECTANCE, guess_preset
 from sparse_archetypes.result import MovieUnmixing, Unmixing
-from sparse_archetypes.unmixing import layer_geometry as geometry
-from sparse_archetypes.unmixing.layers import layer_metadata
 
 LayerData = tuple[Any, dict[str, Any], str]
 

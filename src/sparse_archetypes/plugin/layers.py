@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sparse_archetypes.adapters.layer_geometry import placement_of_image, position_of
 from sparse_archetypes.plugin.layer_data import (
     COMPOSITE,
     MAPS,
@@ -15,7 +16,6 @@ from sparse_archetypes.plugin.layer_data import (
 )
 from sparse_archetypes.plugin.opengl import guard_removals
 from sparse_archetypes.result import Unmixing
-from sparse_archetypes.unmixing.layer_geometry import placement_of_image, position_of
 
 _PIXELS_AROUND_PUREST = 48
 _RESTYLED_OPTIONS = ("metadata", "colormap", "features")

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.blocks.lazy import as_lazy
 from sparse_archetypes.colors import to_rgb
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.result import MovieUnmixing, Unmixing
-from sparse_archetypes.unmixing.layers import as_lazy
 
 _LARGEST_PLAIN_SIDE = 4096
 _COARSEST_SIDE = 1024

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.adapters.layer_geometry import pixel_at, placement_of_image
 from sparse_archetypes.cube import Cube, Placement
 from sparse_archetypes.plugin.pictures import without_nodata
 from sparse_archetypes.result import MovieUnmixing, Unmixing
-from sparse_archetypes.unmixing.layer_geometry import pixel_at, placement_of_image
 
 
 @dataclass

@@ -4,9 +4,9 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
+from sparse_archetypes.blocks.job import ProgressOption
 from sparse_archetypes.result import Unmixing
 from sparse_archetypes.settings import Settings
-from sparse_archetypes.unmixing.job import ProgressOption
 from sparse_archetypes.unmixing.pipeline import run_unmixing
 
 

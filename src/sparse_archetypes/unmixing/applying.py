@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.adapters.inputs import as_cube
+from sparse_archetypes.adapters.layers import is_layer
+from sparse_archetypes.blocks.job import ProgressOption, start_job
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.result import MovieUnmixing, Unmixing
 from sparse_archetypes.settings import Settings, SolverSettings
 from sparse_archetypes.spectra import Spectra
 from sparse_archetypes.unmixing.assembling import assemble, recorded_settings
 from sparse_archetypes.unmixing.calibration import Status
-from sparse_archetypes.unmixing.inputs import as_cube
-from sparse_archetypes.unmixing.job import ProgressOption, start_job
-from sparse_archetypes.unmixing.layers import is_layer
 from sparse_archetypes.unmixing.mapping import Tally, map_scene
 from sparse_archetypes.unmixing.projection import Projection
 from sparse_archetypes.unmixing.scene import DETECTOR_CEILINGS, Scene, open_scene

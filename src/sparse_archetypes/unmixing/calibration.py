@@ -5,9 +5,9 @@ from enum import IntEnum
 
 import numpy as np
 
+from sparse_archetypes.blocks.cutting import Block
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.solver.kernels.compiling import kernel
-from sparse_archetypes.unmixing.blocks import Block
 
 _COMMON_TYPES = (np.int16, np.uint16, np.float32)
 

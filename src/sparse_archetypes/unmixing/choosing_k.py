@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.blocks.job import ProgressOption, start_job
 from sparse_archetypes.limits import MAX_ARCHETYPES
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.settings import Settings, check_option
 from sparse_archetypes.solver.subspace import leading_axes
 from sparse_archetypes.unmixing.fit_pixels import FitPixels
-from sparse_archetypes.unmixing.job import ProgressOption, start_job
 from sparse_archetypes.unmixing.scene import Scene, open_scene, prepare_scenes
 from sparse_archetypes.unmixing.training_set import choose_pixels
 

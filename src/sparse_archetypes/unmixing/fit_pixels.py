@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sparse_archetypes.unmixing.blocks import Block
+from sparse_archetypes.blocks.cutting import Block
 from sparse_archetypes.unmixing.calibration import Calibration, Status
 
 

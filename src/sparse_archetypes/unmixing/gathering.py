@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from sparse_archetypes.blocks.cutting import Block, lottery
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.kernels.rows import Rows, centre_rows
 from sparse_archetypes.solver.starts.sampling import Importance
-from sparse_archetypes.unmixing.blocks import Block, lottery
 from sparse_archetypes.unmixing.calibration import Calibration
 from sparse_archetypes.unmixing.fit_pixels import FitPixels, usable_pixels
 from sparse_archetypes.unmixing.geometry import Geometry

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.adapters.inputs import as_cube, as_mask
+from sparse_archetypes.blocks.cutting import Block
+from sparse_archetypes.blocks.job import ProgressOption, start_job
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.metrics import spectral_angles
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.spectra import Spectra
-from sparse_archetypes.unmixing.blocks import Block
 from sparse_archetypes.unmixing.calibration import Calibration
 from sparse_archetypes.unmixing.fit_pixels import usable_pixels
-from sparse_archetypes.unmixing.inputs import as_cube, as_mask
-from sparse_archetypes.unmixing.job import ProgressOption, start_job
 from sparse_archetypes.unmixing.scene import open_scene
 
 _SAME_DEGREES = 1e-3

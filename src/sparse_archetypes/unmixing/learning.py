@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from sparse_archetypes.blocks.job import Job
 from sparse_archetypes.metrics import match_spectra, spectral_angles
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.result import FitSummary
@@ -15,7 +16,6 @@ from sparse_archetypes.solver.selection.auto_lambda import natural_lam
 from sparse_archetypes.unmixing.centring import centre_on_pure_pixels
 from sparse_archetypes.unmixing.fit_pixels import FitPixels
 from sparse_archetypes.unmixing.geometry import Geometry, choose_geometry, unit_length
-from sparse_archetypes.unmixing.job import Job
 from sparse_archetypes.unmixing.scene import Scene
 from sparse_archetypes.unmixing.streaming import StreamedRows, Weighing
 from sparse_archetypes.unmixing.training_set import TrainingSet

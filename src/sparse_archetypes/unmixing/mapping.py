@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.blocks.cutting import Block
 from sparse_archetypes.progress import Reporter
-from sparse_archetypes.unmixing.blocks import Block
 from sparse_archetypes.unmixing.calibration import Calibration, Status
 from sparse_archetypes.unmixing.projection import Maps, Projection
 from sparse_archetypes.unmixing.scene import Scene

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.adapters.inputs import as_cube
+from sparse_archetypes.blocks.job import Job, ProgressOption, start_job
 from sparse_archetypes.colors import palette
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.limits import MAX_ARCHETYPES
@@ -20,8 +22,6 @@ from sparse_archetypes.solver.subspace import leading_axes
 from sparse_archetypes.unmixing.activity import Activity, measure_activity, trace_footprints
 from sparse_archetypes.unmixing.assembling import recorded_settings
 from sparse_archetypes.unmixing.diagnostics import movie_warnings
-from sparse_archetypes.unmixing.inputs import as_cube
-from sparse_archetypes.unmixing.job import Job, ProgressOption, start_job
 from sparse_archetypes.unmixing.learning import summarise
 from sparse_archetypes.unmixing.scene import Scene, open_scene
 from sparse_archetypes.wording import counted

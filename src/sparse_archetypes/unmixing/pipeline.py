@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.blocks.job import ProgressOption, start_job
 from sparse_archetypes.colors import palette
 from sparse_archetypes.limits import MAX_ARCHETYPES
 from sparse_archetypes.progress import Reporter
@@ -16,7 +17,6 @@ from sparse_archetypes.unmixing.bands import describe_bands
 from sparse_archetypes.unmixing.choosing_k import MAX_SUGGESTED, suggest_for
 from sparse_archetypes.unmixing.fit_pixels import FitPixels
 from sparse_archetypes.unmixing.geometry import unit_length
-from sparse_archetypes.unmixing.job import ProgressOption, start_job
 from sparse_archetypes.unmixing.known_spectra import KnownSpectra, check_fixed, known_spectra
 from sparse_archetypes.unmixing.learning import Learned, Recipe, learn
 from sparse_archetypes.unmixing.library import CLOSE_MATCH_DEGREES, MATCHES_KEPT, nearest_entries

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.adapters.inputs import as_cube, as_mask, with_overrides
+from sparse_archetypes.blocks.cutting import Block, cut_into_blocks
+from sparse_archetypes.blocks.runners import Outcome, Runner
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.limits import MAX_BANDS
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.unmixing.background import background_level, estimate_dark
 from sparse_archetypes.unmixing.bands import chosen_bands, describe_bands
-from sparse_archetypes.unmixing.blocks import Block, Outcome, Runner, cut_into_blocks
 from sparse_archetypes.unmixing.calibration import Calibration, Status
-from sparse_archetypes.unmixing.inputs import as_cube, as_mask, with_overrides
 from sparse_archetypes.unmixing.survey import Survey, survey, undeclared_fill
 
 DETECTOR_CEILINGS = {2.0**bits - 1 for bits in (8, 10, 12, 14, 15, 16)}

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from sparse_archetypes.blocks.cutting import Block, lottery
+from sparse_archetypes.blocks.runners import Runner
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.kernels.compiling import kernel
-from sparse_archetypes.unmixing.blocks import Block, Runner, lottery
 from sparse_archetypes.unmixing.calibration import Calibration
 
 _PILOT_VALUES = 2**19

@@ -10,13 +10,13 @@ from napari.layers import Points, Shapes
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 import sparse_archetypes
+from sparse_archetypes.adapters.layer_masks import mask_from_layer, regions_from_layer
 from sparse_archetypes.limits import MAX_ARCHETYPES
 from sparse_archetypes.plugin.draft import Draft
 from sparse_archetypes.plugin.workbench import controls
 from sparse_archetypes.plugin.workbench.spectra_chooser import choose_spectra
 from sparse_archetypes.plugin.workbench.state import State
 from sparse_archetypes.progress import ProgressCallback
-from sparse_archetypes.unmixing.layer_masks import mask_from_layer, regions_from_layer
 
 _SPECTRA_FILES = "Spectra (*.csv *.tsv *.txt *.sli *.hdr);;All files (*)"
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox, QWidget
 
+from sparse_archetypes.adapters.layers import cube_from_layers
 from sparse_archetypes.plugin.call import Call
 from sparse_archetypes.plugin.layer_data import short_name
 from sparse_archetypes.plugin.overview import prepare_overview
@@ -15,7 +16,6 @@ from sparse_archetypes.plugin.workbench import controls
 from sparse_archetypes.plugin.workbench.state import Origin, State
 from sparse_archetypes.progress import ProgressCallback
 from sparse_archetypes.result import MovieUnmixing, Unmixing
-from sparse_archetypes.unmixing.layers import cube_from_layers
 
 _Entries = Iterator[tuple[str, Callable[[], None] | None]]
 

@@ -6,6 +6,7 @@ import numpy as np
 from magicgui.widgets import ComboBox, SpinBox
 from qtpy.QtWidgets import QWidget
 
+from sparse_archetypes.adapters.layers import guess_band_axis
 from sparse_archetypes.limits import MAX_ARCHETYPES
 from sparse_archetypes.plugin.call import Call
 from sparse_archetypes.plugin.presets import MOVIE, PRESETS, REFLECTANCE, guess_preset
@@ -15,7 +16,6 @@ from sparse_archetypes.plugin.workbench.state import State
 from sparse_archetypes.plugin.workbench.suggestion_panel import SuggestionPanel
 from sparse_archetypes.result import MovieUnmixing
 from sparse_archetypes.settings import Settings
-from sparse_archetypes.unmixing.layers import guess_band_axis
 
 _FIRST_GUESS_OF_K = 4
 _PRESET_OPTIONS = sorted({name for preset in PRESETS.values() for name in preset})

@@ -6,10 +6,10 @@ import numpy as np
 from napari.layers import Image, Labels, Points, Shapes
 from psygnal import Signal
 
+from sparse_archetypes.adapters.layers import cube_from_layers, full_resolution, guess_band_axis
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.plugin.layer_data import ROLE
 from sparse_archetypes.result import Unmixing
-from sparse_archetypes.unmixing.layers import cube_from_layers, full_resolution, guess_band_axis
 
 _CUBE_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 

@@ -6,12 +6,12 @@ from functools import partial
 from magicgui.widgets import ComboBox, Select
 from qtpy.QtWidgets import QWidget
 
+from sparse_archetypes.adapters.layers import full_resolution
 from sparse_archetypes.plugin.layer_data import COLOUR_VIEW, ROLE, colour_view_layer
 from sparse_archetypes.plugin.layers import add_layer, put_bands_on_a_slider
 from sparse_archetypes.plugin.pictures import colour_views
 from sparse_archetypes.plugin.workbench import controls
 from sparse_archetypes.plugin.workbench.state import State
-from sparse_archetypes.unmixing.layers import full_resolution
 
 SEVERAL = "Several layers, one a band"
 

@@ -3,11 +3,11 @@
 from magicgui.widgets import CheckBox, ComboBox
 from qtpy.QtWidgets import QWidget
 
+from sparse_archetypes.adapters.layer_geometry import placement_of_image, position_of
 from sparse_archetypes.plugin.layer_data import CLUSTERS, COMPOSITE, RESIDUAL
 from sparse_archetypes.plugin.layers import go_to_purest_pixel, restyle, show_only, shown_maps
 from sparse_archetypes.plugin.workbench import controls
 from sparse_archetypes.plugin.workbench.state import State
-from sparse_archetypes.unmixing.layer_geometry import placement_of_image, position_of
 
 ONE_MAP, SOURCE = "One map", "Source"
 

@@ -9,16 +9,15 @@ from affine import Affine
 from napari.layers import Image, Labels, Points, Shapes
 
 from sparse_archetypes import Cube
-from sparse_archetypes.unmixing.layer_geometry import pixel_at, position_of
-from sparse_archetypes.unmixing.layer_masks import regions_from_layer
-from sparse_archetypes.unmixing.layers import (
-    as_lazy,
+from sparse_archetypes.adapters.layer_geometry import pixel_at, position_of
+from sparse_archetypes.adapters.layer_masks import mask_from_layer, regions_from_layer
+from sparse_archetypes.adapters.layers import (
     cube_from_layers,
     guess_band_axis,
     is_layer,
     layer_metadata,
-    mask_from_layer,
 )
+from sparse_archetypes.blocks.lazy import as_lazy
 
 
 @pytest.fixture

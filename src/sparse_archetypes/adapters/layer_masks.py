@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from sparse_archetypes.cube import Cube
-from sparse_archetypes.unmixing.layer_geometry import (
+from sparse_archetypes.adapters.layer_geometry import (
     placement_of_image,
     placement_of_layer,
     without_axes,
     without_band_axis,
     world_matrix,
 )
+from sparse_archetypes.cube import Cube
 
 _ELLIPSE_CORNERS = 180
 

@@ -2,17 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
 import numpy as np
 
-from sparse_archetypes.progress import Reporter
-from sparse_archetypes.unmixing.file_view import FileView
-from sparse_archetypes.workers import Workers
-
-Outcome = TypeVar("Outcome")
+from sparse_archetypes.blocks.file_view import FileView
+from sparse_archetypes.blocks.lazy import as_lazy
 
 _TILE_VALUES = 2**19  # as float32, a tile stays in the processor's cache
 _BLOCK_VALUES = 2**23
@@ -75,29 +72,6 @@ def lottery(positions: np.ndarray, seed: int) -> np.ndarray:
     return (state >> np.uint64(11)) / 2.0**53
 
 
-class Runner(Protocol):
-    """Runs a function on each block, on threads or on a cluster."""
-
-    def __call__(
-        self, function: Callable[[Block], Outcome], blocks: list[Block], report: Reporter
-    ) -> Iterator[Outcome]:
-        """Yield the outcomes in the order of the blocks."""
-
-
-@dataclass(frozen=True)
-class ThreadRunner:
-    """Runs blocks on this process's threads."""
-
-    workers: Workers
-
-    def __call__(
-        self, function: Callable[[Block], Outcome], blocks: list[Block], report: Reporter
-    ) -> Iterator[Outcome]:
-        for done, outcome in enumerate(self.workers.map(function, blocks), 1):
-            yield outcome
-            report(done / len(blocks))
-
-
 def cut_into_blocks(
     data: Any, mask: np.ndarray | None, is_local: bool = True, multiple: int = 1
 ) -> list[Block]:
@@ -106,8 +80,6 @@ def cut_into_blocks(
     The last two sides of a block are multiples of `multiple`, but at the image's edge.
     """
     if not isinstance(data, np.ndarray):
-        from sparse_archetypes.unmixing.layers import as_lazy
-
         data = as_lazy(data)
         if is_local and data.nbytes <= _DECODE_ONCE_BYTES:
             data = np.asanyarray(data.compute(scheduler="synchronous"))

@@ -6,23 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sparse_archetypes.cube import Cube
-from sparse_archetypes.unmixing.layer_geometry import (
+from sparse_archetypes.adapters.layer_geometry import (
     placement_of_layer,
     without_band_axis,
     world_matrix,
 )
-from sparse_archetypes.unmixing.layer_masks import mask_from_layer
-
-__all__ = [
-    "as_lazy",
-    "cube_from_layers",
-    "full_resolution",
-    "guess_band_axis",
-    "is_layer",
-    "layer_metadata",
-    "mask_from_layer",
-]
+from sparse_archetypes.blocks.lazy import as_lazy
+from sparse_archetypes.cube import Cube
 
 _BAND_AXIS_NAMES = re.compile(r"c|ch|λ|lambda|(band|channel|wavelength|wavenumber)s?|energy", re.I)
 _PER_BAND_FIELDS = ("wavelengths", "fwhm", "band_names", "good_bands", "gain", "offset")
@@ -94,27 +84,6 @@ def cube_from_layers(layers: Any, band_axis: int | str | None = None) -> Cube:
     if band_axis is not None:
         raise ValueError("With several layers each one is a band, so leave band_axis out.")
     return _cube_from_channels(layers)
-
-
-def as_lazy(data: Any) -> Any:
-    """Return any array as a Dask array, without reading or copying it."""
-    import dask.array as da
-
-    if isinstance(data, da.Array):
-        return data
-    return da.from_array(_Slices(data), name=False, meta=np.empty((0,) * data.ndim, data.dtype))
-
-
-class _Slices:
-    """Only the slicing of an array: Dask copies whatever it can, even a memory-mapped file."""
-
-    def __init__(self, array: Any) -> None:
-        self._array = array
-        self.shape, self.dtype, self.ndim = tuple(array.shape), array.dtype, array.ndim
-        self.chunks = getattr(array, "chunks", None)
-
-    def __getitem__(self, index: Any) -> np.ndarray:
-        return np.asanyarray(self._array[index])
 
 
 def _array_of(layer: Any) -> Any:

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.blocks.cutting import Block
+from sparse_archetypes.blocks.file_view import FileView
+from sparse_archetypes.blocks.runners import Outcome
 from sparse_archetypes.progress import Reporter
-from sparse_archetypes.unmixing.blocks import Block, Outcome
-from sparse_archetypes.unmixing.file_view import FileView
 from sparse_archetypes.workers import single_threaded_blas
 
 CONNECT_SECONDS = 10

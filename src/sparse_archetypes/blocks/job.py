@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sparse_archetypes.blocks.runners import Runner, ThreadRunner
 from sparse_archetypes.progress import Progress, ProgressCallback, Reporter
 from sparse_archetypes.settings import Settings
-from sparse_archetypes.unmixing.blocks import Runner, ThreadRunner
 from sparse_archetypes.workers import Workers, threads
 
 ProgressOption = bool | ProgressCallback | None
@@ -37,7 +37,7 @@ def start_job(settings: Settings, progress: ProgressOption) -> Iterator[Job]:
         workers = stack.enter_context(threads(settings.n_jobs))
         runner: Runner = ThreadRunner(workers)
         if settings.scheduler is not None:
-            from sparse_archetypes.unmixing.cluster import connect
+            from sparse_archetypes.blocks.cluster import connect
 
             runner = stack.enter_context(connect(settings.scheduler))
         callback = progress if callable(progress) else None

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.adapters.layer_masks import mask_from_layer
+from sparse_archetypes.adapters.layers import cube_from_layers, is_layer
+from sparse_archetypes.blocks.lazy import as_lazy
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.settings import Settings
-from sparse_archetypes.unmixing.layers import as_lazy, cube_from_layers, is_layer, mask_from_layer
 
 _BAND_DIMENSION = re.compile(
     r"c|ch|λ|lambda|wl|(band|channel|wavelength|wavenumber)s?|energy|spectral", re.IGNORECASE

@@ -1,0 +1,1 @@
+"""Other libraries' objects as a `Cube` or a mask."""

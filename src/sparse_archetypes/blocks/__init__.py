@@ -1,0 +1,1 @@
+"""Running a function over a cube's blocks, on threads or on a cluster."""
