@@ -20,14 +20,14 @@ _HOMES = {
     "add_to_viewer": "plugin.layers",
     "lambda_path": "estimator",
     "load": "io.result_folder",
-    "match_library": "unmixing.library",
+    "match_library": "unmixing.references.library",
     "read_cube": "io.reading",
     "read_mask": "io.reading",
     "read_spectra": "io.reading",
-    "region_spectrum": "unmixing.known_spectra",
-    "suggest_n_archetypes": "unmixing.choosing_k",
+    "region_spectrum": "unmixing.references.known_spectra",
+    "suggest_n_archetypes": "unmixing.learn.choosing_k",
     "unmix": "unmixing.api",
-    "unmix_movie": "unmixing.movie",
+    "unmix_movie": "unmixing.movie.footprints",
     "unmix_together": "unmixing.api",
 }
 _SUBMODULES = ("datasets", "metrics")

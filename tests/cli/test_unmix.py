@@ -219,7 +219,7 @@ def test_apply_maps_saved_spectra_on_other_files(run, scene):
 
 def test_maps_too_large_for_memory_are_written_in_stripes(run, monkeypatch):
     run("unmix scene.npy -k 3 -o whole")
-    monkeypatch.setattr("sparse_archetypes.unmixing.mapping.LARGEST_MAPS_IN_MEMORY", 0)
+    monkeypatch.setattr("sparse_archetypes.unmixing.maps.mapping.LARGEST_MAPS_IN_MEMORY", 0)
     assert not isinstance(sa.unmix("scene.npy", 3).amounts, np.ndarray)
     run("unmix scene.npy -k 3 -o striped --jobs 1")
     np.testing.assert_array_equal(sa.load("striped").amounts, sa.load("whole").amounts)

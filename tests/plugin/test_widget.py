@@ -15,7 +15,7 @@ from qtpy.QtWidgets import (
 import sparse_archetypes as sa
 from sparse_archetypes.metrics import spectral_angles
 from sparse_archetypes.plugin.workbench.table_panel import COLOR, NAME
-from sparse_archetypes.unmixing import mapping
+from sparse_archetypes.unmixing.maps import mapping
 
 
 def test_four_bands_taken_for_colour(user, viewer, scene_spectra, tmp_path):

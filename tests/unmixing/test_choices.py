@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from sparse_archetypes import suggest_n_archetypes, unmix
-from sparse_archetypes.unmixing.specks import without_specks
+from sparse_archetypes.unmixing.maps.specks import without_specks
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

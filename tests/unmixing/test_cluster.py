@@ -14,7 +14,8 @@ from sparse_archetypes import Cancelled, load, read_cube, unmix
 from sparse_archetypes.blocks import cluster
 from sparse_archetypes.blocks import cutting as blocks
 from sparse_archetypes.cli import main
-from sparse_archetypes.unmixing import gathering, mapping
+from sparse_archetypes.unmixing.learn import sampling as gathering
+from sparse_archetypes.unmixing.maps import mapping
 
 
 def start_cluster():

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from sparse_archetypes import Cancelled, load, metrics, read_cube, unmix
 from sparse_archetypes.blocks import cutting as blocks
-from sparse_archetypes.unmixing import gathering, mapping
+from sparse_archetypes.unmixing.learn import sampling as gathering
+from sparse_archetypes.unmixing.maps import mapping
 
 ROWS, COLUMNS, BANDS = 500, 500, 50
 

@@ -13,10 +13,10 @@ from sparse_archetypes.result import MovieUnmixing, Unmixing
 from sparse_archetypes.settings import Settings, SolverSettings
 from sparse_archetypes.spectra import Spectra
 from sparse_archetypes.unmixing.assembling import assemble, recorded_settings
-from sparse_archetypes.unmixing.calibration import Status
-from sparse_archetypes.unmixing.mapping import Tally, map_scene
-from sparse_archetypes.unmixing.projection import Projection
-from sparse_archetypes.unmixing.scene import DETECTOR_CEILINGS, Scene, open_scene
+from sparse_archetypes.unmixing.maps.mapping import Tally, map_scene
+from sparse_archetypes.unmixing.maps.projection import Projection
+from sparse_archetypes.unmixing.prepare.calibration import Status
+from sparse_archetypes.unmixing.prepare.scene import DETECTOR_CEILINGS, Scene, open_scene
 
 _INHERITED = ("normalize", "background", "saturation", "label_by", "min_purity", "min_region")
 _FOR_FITTING = (

@@ -9,11 +9,15 @@ import numpy as np
 from sparse_archetypes.result import Unmixing
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.spectra import Spectra
-from sparse_archetypes.unmixing.diagnostics import pixel_notes, pixel_warnings, result_warnings
-from sparse_archetypes.unmixing.mapping import Tally
-from sparse_archetypes.unmixing.projection import Maps
-from sparse_archetypes.unmixing.scene import Scene
-from sparse_archetypes.unmixing.specks import without_specks
+from sparse_archetypes.unmixing.audit.diagnostics import (
+    pixel_notes,
+    pixel_warnings,
+    result_warnings,
+)
+from sparse_archetypes.unmixing.maps.mapping import Tally
+from sparse_archetypes.unmixing.maps.projection import Maps
+from sparse_archetypes.unmixing.maps.specks import without_specks
+from sparse_archetypes.unmixing.prepare.scene import Scene
 
 _MOST_RECORDED_VALUES = 100_000
 

@@ -13,17 +13,25 @@ from sparse_archetypes.progress import Reporter
 from sparse_archetypes.result import Match, Unmixing
 from sparse_archetypes.settings import Settings, check_option
 from sparse_archetypes.unmixing.assembling import assemble, recorded_settings
-from sparse_archetypes.unmixing.bands import describe_bands
-from sparse_archetypes.unmixing.choosing_k import MAX_SUGGESTED, suggest_for
-from sparse_archetypes.unmixing.fit_pixels import FitPixels
-from sparse_archetypes.unmixing.geometry import unit_length
-from sparse_archetypes.unmixing.known_spectra import KnownSpectra, check_fixed, known_spectra
-from sparse_archetypes.unmixing.learning import Learned, Recipe, learn
-from sparse_archetypes.unmixing.library import CLOSE_MATCH_DEGREES, MATCHES_KEPT, nearest_entries
-from sparse_archetypes.unmixing.mapping import Tally, map_scene, reordered
-from sparse_archetypes.unmixing.projection import Maps, Projection
-from sparse_archetypes.unmixing.scene import Scene, open_scene, prepare_scenes
-from sparse_archetypes.unmixing.training_set import choose_pixels
+from sparse_archetypes.unmixing.learn.choosing_k import MAX_SUGGESTED, suggest_for
+from sparse_archetypes.unmixing.learn.pixels import FitPixels
+from sparse_archetypes.unmixing.learn.recipe import Learned, Recipe, learn
+from sparse_archetypes.unmixing.learn.scaling import unit_length
+from sparse_archetypes.unmixing.learn.training_set import choose_pixels
+from sparse_archetypes.unmixing.maps.mapping import Tally, map_scene, reordered
+from sparse_archetypes.unmixing.maps.projection import Maps, Projection
+from sparse_archetypes.unmixing.prepare.bands import describe_bands
+from sparse_archetypes.unmixing.prepare.scene import Scene, open_scene, prepare_scenes
+from sparse_archetypes.unmixing.references.known_spectra import (
+    KnownSpectra,
+    check_fixed,
+    known_spectra,
+)
+from sparse_archetypes.unmixing.references.library import (
+    CLOSE_MATCH_DEGREES,
+    MATCHES_KEPT,
+    nearest_entries,
+)
 
 _PUREST_SHARE = 0.002
 _MOST_PUREST = 50

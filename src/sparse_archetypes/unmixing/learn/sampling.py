@@ -9,10 +9,10 @@ from sparse_archetypes.blocks.cutting import Block, lottery
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.kernels.rows import Rows, centre_rows
 from sparse_archetypes.solver.starts.sampling import Importance
-from sparse_archetypes.unmixing.calibration import Calibration
-from sparse_archetypes.unmixing.fit_pixels import FitPixels, usable_pixels
-from sparse_archetypes.unmixing.geometry import Geometry
-from sparse_archetypes.unmixing.scene import Scene
+from sparse_archetypes.unmixing.learn.pixels import FitPixels, usable_pixels
+from sparse_archetypes.unmixing.learn.scaling import Geometry
+from sparse_archetypes.unmixing.prepare.calibration import Calibration
+from sparse_archetypes.unmixing.prepare.scene import Scene
 
 _MOST_VALUES = 2**22
 _SAMPLE_PIXELS = (5000, 50000)

@@ -11,9 +11,9 @@ from sparse_archetypes.limits import MAX_ARCHETYPES
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.settings import Settings, check_option
 from sparse_archetypes.solver.subspace import leading_axes
-from sparse_archetypes.unmixing.fit_pixels import FitPixels
-from sparse_archetypes.unmixing.scene import Scene, open_scene, prepare_scenes
-from sparse_archetypes.unmixing.training_set import choose_pixels
+from sparse_archetypes.unmixing.learn.pixels import FitPixels
+from sparse_archetypes.unmixing.learn.training_set import choose_pixels
+from sparse_archetypes.unmixing.prepare.scene import Scene, open_scene, prepare_scenes
 
 MAX_SUGGESTED = 12
 _WORTHWHILE = 0.01  # of all the variation in shape

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sparse_archetypes.blocks.cutting import Block
-from sparse_archetypes.unmixing.calibration import Calibration, Status
+from sparse_archetypes.unmixing.prepare.calibration import Calibration, Status
 
 
 @dataclass(frozen=True)

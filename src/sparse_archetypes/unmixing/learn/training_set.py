@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparse_archetypes.progress import Reporter
-from sparse_archetypes.unmixing.binning import automatic_binning
-from sparse_archetypes.unmixing.fit_pixels import FitPixels
-from sparse_archetypes.unmixing.gathering import gather, sample_size
-from sparse_archetypes.unmixing.outliers import find_outliers
-from sparse_archetypes.unmixing.scene import Scene
-from sparse_archetypes.unmixing.streaming import Screen
+from sparse_archetypes.unmixing.learn.binning import automatic_binning
+from sparse_archetypes.unmixing.learn.outliers import find_outliers
+from sparse_archetypes.unmixing.learn.pixels import FitPixels
+from sparse_archetypes.unmixing.learn.sampling import gather, sample_size
+from sparse_archetypes.unmixing.learn.streaming import Screen
+from sparse_archetypes.unmixing.prepare.scene import Scene
 from sparse_archetypes.wording import counted
 
 _MOST_CLIPPED = 0.25  # of the pixels; with more, too little would be left without them

@@ -13,12 +13,12 @@ from sparse_archetypes.settings import Settings
 from sparse_archetypes.solver.fitting import Fit, fit
 from sparse_archetypes.solver.kernels.rows import Rows
 from sparse_archetypes.solver.selection.auto_lambda import natural_lam
-from sparse_archetypes.unmixing.centring import centre_on_pure_pixels
-from sparse_archetypes.unmixing.fit_pixels import FitPixels
-from sparse_archetypes.unmixing.geometry import Geometry, choose_geometry, unit_length
-from sparse_archetypes.unmixing.scene import Scene
-from sparse_archetypes.unmixing.streaming import StreamedRows, Weighing
-from sparse_archetypes.unmixing.training_set import TrainingSet
+from sparse_archetypes.unmixing.learn.centring import centre_on_pure_pixels
+from sparse_archetypes.unmixing.learn.pixels import FitPixels
+from sparse_archetypes.unmixing.learn.scaling import Geometry, choose_geometry, unit_length
+from sparse_archetypes.unmixing.learn.streaming import StreamedRows, Weighing
+from sparse_archetypes.unmixing.learn.training_set import TrainingSet
+from sparse_archetypes.unmixing.prepare.scene import Scene
 
 _FULL_PASSES = 3
 _WORTHWHILE_GAIN = 1e-3

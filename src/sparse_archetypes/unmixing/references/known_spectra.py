@@ -14,9 +14,9 @@ from sparse_archetypes.cube import Cube
 from sparse_archetypes.metrics import spectral_angles
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.spectra import Spectra
-from sparse_archetypes.unmixing.calibration import Calibration
-from sparse_archetypes.unmixing.fit_pixels import usable_pixels
-from sparse_archetypes.unmixing.scene import open_scene
+from sparse_archetypes.unmixing.learn.pixels import usable_pixels
+from sparse_archetypes.unmixing.prepare.calibration import Calibration
+from sparse_archetypes.unmixing.prepare.scene import open_scene
 
 _SAME_DEGREES = 1e-3
 

@@ -11,8 +11,8 @@ from sparse_archetypes.blocks.cutting import Block
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.kernels.active_set import solve_rows
 from sparse_archetypes.solver.subspace import leading_axes
-from sparse_archetypes.unmixing.calibration import Calibration, Status
-from sparse_archetypes.unmixing.scene import Scene
+from sparse_archetypes.unmixing.prepare.calibration import Calibration, Status
+from sparse_archetypes.unmixing.prepare.scene import Scene
 from sparse_archetypes.wording import counted
 
 _MOST_VALUES = 2**25

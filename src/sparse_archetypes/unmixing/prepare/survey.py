@@ -9,7 +9,7 @@ from sparse_archetypes.blocks.cutting import Block, lottery
 from sparse_archetypes.blocks.runners import Runner
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.kernels.compiling import kernel
-from sparse_archetypes.unmixing.calibration import Calibration
+from sparse_archetypes.unmixing.prepare.calibration import Calibration
 
 _PILOT_VALUES = 2**19
 _PILOT_PIXELS = (2000, 20000)

@@ -19,11 +19,11 @@ from sparse_archetypes.solver.fitting import Fit, fit
 from sparse_archetypes.solver.kernels.rows import Rows
 from sparse_archetypes.solver.selection.auto_lambda import natural_lam
 from sparse_archetypes.solver.subspace import leading_axes
-from sparse_archetypes.unmixing.activity import Activity, measure_activity, trace_footprints
 from sparse_archetypes.unmixing.assembling import recorded_settings
-from sparse_archetypes.unmixing.diagnostics import movie_warnings
-from sparse_archetypes.unmixing.learning import summarise
-from sparse_archetypes.unmixing.scene import Scene, open_scene
+from sparse_archetypes.unmixing.audit.diagnostics import movie_warnings
+from sparse_archetypes.unmixing.learn.recipe import summarise
+from sparse_archetypes.unmixing.movie.activity import Activity, measure_activity, trace_footprints
+from sparse_archetypes.unmixing.prepare.scene import Scene, open_scene
 from sparse_archetypes.wording import counted
 
 # No frame shows one source alone at full strength, so the footprints must be free of the hull.

@@ -8,7 +8,7 @@ import numpy as np
 from sparse_archetypes.metrics import spectral_angles
 from sparse_archetypes.result import Match, Unmixing
 from sparse_archetypes.settings import check_option
-from sparse_archetypes.unmixing.known_spectra import as_spectra
+from sparse_archetypes.unmixing.references.known_spectra import as_spectra
 
 MATCHES_KEPT = 3
 CLOSE_MATCH_DEGREES = 15.0

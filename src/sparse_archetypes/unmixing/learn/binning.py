@@ -3,8 +3,8 @@
 import numpy as np
 
 from sparse_archetypes.solver.subspace import leading_axes
-from sparse_archetypes.unmixing.calibration import Status
-from sparse_archetypes.unmixing.scene import Scene
+from sparse_archetypes.unmixing.prepare.calibration import Status
+from sparse_archetypes.unmixing.prepare.scene import Scene
 
 _NOISE_ALLOWED = 0.15  # of the energy
 _LARGEST_SIDE = 8

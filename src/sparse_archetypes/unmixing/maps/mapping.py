@@ -11,9 +11,9 @@ import numpy as np
 
 from sparse_archetypes.blocks.cutting import Block
 from sparse_archetypes.progress import Reporter
-from sparse_archetypes.unmixing.calibration import Calibration, Status
-from sparse_archetypes.unmixing.projection import Maps, Projection
-from sparse_archetypes.unmixing.scene import Scene
+from sparse_archetypes.unmixing.maps.projection import Maps, Projection
+from sparse_archetypes.unmixing.prepare.calibration import Calibration, Status
+from sparse_archetypes.unmixing.prepare.scene import Scene
 
 LARGEST_MAPS_IN_MEMORY = 2**30  # bytes
 _PIXELS_AT_A_TIME = 2**15

@@ -13,10 +13,10 @@ from sparse_archetypes.cube import Cube
 from sparse_archetypes.limits import MAX_BANDS
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.settings import Settings
-from sparse_archetypes.unmixing.background import background_level, estimate_dark
-from sparse_archetypes.unmixing.bands import chosen_bands, describe_bands
-from sparse_archetypes.unmixing.calibration import Calibration, Status
-from sparse_archetypes.unmixing.survey import Survey, survey, undeclared_fill
+from sparse_archetypes.unmixing.prepare.background import background_level, estimate_dark
+from sparse_archetypes.unmixing.prepare.bands import chosen_bands, describe_bands
+from sparse_archetypes.unmixing.prepare.calibration import Calibration, Status
+from sparse_archetypes.unmixing.prepare.survey import Survey, survey, undeclared_fill
 
 DETECTOR_CEILINGS = {2.0**bits - 1 for bits in (8, 10, 12, 14, 15, 16)}
 # Pixels are handled in single precision, which must also hold their sums and their small errors.

@@ -4,10 +4,10 @@ import numpy as np
 
 from sparse_archetypes.metrics import spectral_angles
 from sparse_archetypes.result import Unmixing
-from sparse_archetypes.unmixing.calibration import Status
-from sparse_archetypes.unmixing.library import CLOSE_MATCH_DEGREES
-from sparse_archetypes.unmixing.mapping import Tally
-from sparse_archetypes.unmixing.scene import Scene
+from sparse_archetypes.unmixing.maps.mapping import Tally
+from sparse_archetypes.unmixing.prepare.calibration import Status
+from sparse_archetypes.unmixing.prepare.scene import Scene
+from sparse_archetypes.unmixing.references.library import CLOSE_MATCH_DEGREES
 from sparse_archetypes.wording import counted
 
 _NEARLY_THE_SAME_DEGREES = 2.0

@@ -1,0 +1,1 @@
+"""What a result misses or invents, in plain words."""

@@ -1,0 +1,1 @@
+"""Movies: sparse images and their time courses."""

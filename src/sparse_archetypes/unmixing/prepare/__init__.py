@@ -1,0 +1,1 @@
+"""From a cube to usable pixels: bands, calibration, background and noise."""
