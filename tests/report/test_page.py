@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from sparse_archetypes import MovieUnmixing, Spectra, unmix
-from sparse_archetypes.report.spectra_plot import save_spectra_plot
+from sparse_archetypes.io.writers.plot import save_spectra_plot
 
 AWKWARD = '"><script>$\\alpha{</script> & µ'
 

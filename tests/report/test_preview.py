@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from sparse_archetypes.io import stripes
+from sparse_archetypes.io.writers import stripes
 from sparse_archetypes.report.preview import Preview
 from sparse_archetypes.report.spectra_plot import curves
 

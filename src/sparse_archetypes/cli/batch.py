@@ -16,10 +16,10 @@ from sparse_archetypes.cli.command import USER_ERRORS, explain
 from sparse_archetypes.cli.inputs import open_cube, reading_options
 from sparse_archetypes.cli.stopping import writing
 from sparse_archetypes.cube import Cube
-from sparse_archetypes.io.envi_export import check_envi
 from sparse_archetypes.io.result_folder import REPORT, check_target
 from sparse_archetypes.io.result_record import plain
-from sparse_archetypes.io.staging import check_writable
+from sparse_archetypes.io.writers.envi_export import check_envi
+from sparse_archetypes.io.writers.staging import check_writable
 from sparse_archetypes.result import Unmixing
 
 

@@ -10,11 +10,11 @@ from typing import Any
 import click
 
 from sparse_archetypes.cli.command import with_flags
-from sparse_archetypes.io.plain_text import one_line
 from sparse_archetypes.io.result_record import plain
 from sparse_archetypes.progress import Progress, ProgressCallback
 from sparse_archetypes.report import findings
 from sparse_archetypes.result import Unmixing
+from sparse_archetypes.wording import one_line
 
 
 @contextlib.contextmanager

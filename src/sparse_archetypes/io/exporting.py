@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from sparse_archetypes.cube import Placement
-from sparse_archetypes.io.csv_export import csv_bytes, named_values
-from sparse_archetypes.io.envi_export import create_envi, write_library
-from sparse_archetypes.io.staging import staged_file
-from sparse_archetypes.io.stripes import Raster, stream
-from sparse_archetypes.io.tiff_export import create_tiff
+from sparse_archetypes.io.writers.csv_export import csv_bytes, named_values
+from sparse_archetypes.io.writers.envi_export import create_envi, write_library
+from sparse_archetypes.io.writers.staging import staged_file
+from sparse_archetypes.io.writers.stripes import Raster, stream
+from sparse_archetypes.io.writers.tiff_export import create_tiff
 from sparse_archetypes.result import Unmixing
 from sparse_archetypes.spectra import Spectra
 

@@ -17,8 +17,8 @@ from sparse_archetypes.io.readers.envi_header import Header, header_beside, is_e
 from sparse_archetypes.io.readers.errors import UnreadableFile
 from sparse_archetypes.io.readers.folder import image_files, read_folder
 from sparse_archetypes.io.readers.formats import recognise
+from sparse_archetypes.io.readers.spectra.variable_spectra import spectra_in
 from sparse_archetypes.io.readers.stored import Request, StoredImage
-from sparse_archetypes.io.readers.variable_spectra import spectra_in
 from sparse_archetypes.io.readers.variables import image_in
 from sparse_archetypes.spectra import Spectra
 
@@ -232,7 +232,7 @@ def _is_envi_image(header: Path) -> bool:
 
 
 def _reader(kind: str) -> ModuleType:
-    return import_module(f"{__package__}.readers.{kind}")
+    return import_module(f"{__package__}.readers.{'spectra.table' if kind == 'table' else kind}")
 
 
 def _read_image(file: Path, kind: str, request: Request) -> StoredImage:

@@ -11,9 +11,6 @@ import numpy as np
 import tifffile
 
 from sparse_archetypes import __version__
-from sparse_archetypes.io import staging
-from sparse_archetypes.io.csv_export import csv_bytes
-from sparse_archetypes.io.envi_export import check_envi, create_envi, write_library
 from sparse_archetypes.io.exporting import check_names
 from sparse_archetypes.io.result_record import (
     FORMAT,
@@ -22,8 +19,11 @@ from sparse_archetypes.io.result_record import (
     record_bytes,
     result_from_record,
 )
-from sparse_archetypes.io.stripes import Raster, Sink, stream
-from sparse_archetypes.io.tiff_export import create_tiff
+from sparse_archetypes.io.writers import staging
+from sparse_archetypes.io.writers.csv_export import csv_bytes
+from sparse_archetypes.io.writers.envi_export import check_envi, create_envi, write_library
+from sparse_archetypes.io.writers.stripes import Raster, Sink, stream
+from sparse_archetypes.io.writers.tiff_export import create_tiff
 from sparse_archetypes.progress import ProgressCallback, Reporter
 from sparse_archetypes.result import Unmixing
 

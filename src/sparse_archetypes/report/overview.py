@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from sparse_archetypes.io.plain_text import one_line
 from sparse_archetypes.report import findings
 from sparse_archetypes.report.preview import Preview
 from sparse_archetypes.report.spectra_plot import draw_spectra
 from sparse_archetypes.result import MovieUnmixing, Unmixing
+from sparse_archetypes.wording import one_line
 
 _WIDTH, _TOP_HEIGHT = 12, 4.2  # inches
 _MOST_MAPS = 24

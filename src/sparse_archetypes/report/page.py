@@ -15,12 +15,12 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from sparse_archetypes import __version__
-from sparse_archetypes.io.plain_text import one_line
 from sparse_archetypes.report import findings
 from sparse_archetypes.report.preview import RESIDUAL_COLORMAP, Preview
 from sparse_archetypes.report.spectra_plot import curves, draw_spectra, scaled_to_unit
 from sparse_archetypes.result import MovieUnmixing, Unmixing
 from sparse_archetypes.settings import Settings
+from sparse_archetypes.wording import one_line
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 # The style sheet hides the kind of map that is not chosen.

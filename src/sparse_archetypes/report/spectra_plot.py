@@ -1,19 +1,14 @@
 """The plot of a result's spectra, or of a movie's time courses."""
 
-import math
-import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sparse_archetypes.io.plain_text import one_line
-from sparse_archetypes.io.staging import staged_file
 from sparse_archetypes.result import MovieUnmixing, Unmixing
+from sparse_archetypes.wording import one_line
 
 _AXIS_TITLES = {"nm": "Wavelength", "1/cm": "Wavenumber", "eV": "Energy", "keV": "Energy"}
 _MARKERS_UP_TO = 12
-_LEGEND_ROWS = 18
 # A step of this many usual steps is a stretch where bands were cut out.
 _GAP_STEPS = 4
 
@@ -54,34 +49,6 @@ def draw_spectra(axes: Any, result: Unmixing) -> None:
     axes.set_ylabel("Archetype" if is_movie else "Value")
     axes.margins(x=0.01)
     axes.spines[["top", "right"]].set_visible(False)
-
-
-def save_spectra_plot(result: Unmixing, path: str | os.PathLike[str]) -> Path:
-    """Write the plot with a legend, in the format of the suffix: .png, .svg or .pdf.
-
-    Raises
-    ------
-    ValueError
-        If matplotlib does not know the suffix.
-    OSError
-        If the file cannot be written.
-    """
-    from matplotlib.figure import Figure
-
-    path = Path(path)
-    n_columns = math.ceil(result.n_archetypes / _LEGEND_ROWS)
-    figure = Figure(figsize=(7 + 2 * n_columns, 4.5), layout="constrained")
-    axes = figure.add_subplot()
-    draw_spectra(axes, result)
-    names = [one_line(name) for name in result.names]
-    legend = figure.legend(
-        axes.lines, names, loc="outside right upper", ncols=n_columns, frameon=False
-    )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
-    with staged_file(path) as draft:
-        figure.savefig(draft, format=path.suffix[1:].lower() or "png", dpi=200)
-    return path
 
 
 def scaled_to_unit(values: np.ndarray) -> np.ndarray:

@@ -98,7 +98,7 @@ class FinishPanel(QWidget):
         yield "The result folder with ENVI copies…", partial(self._save, envi=True)
 
     def _export_plot(self) -> None:
-        from sparse_archetypes.report.spectra_plot import save_spectra_plot
+        from sparse_archetypes.io.writers.plot import save_spectra_plot
 
         result = self._result
         if path := self._ask_for_file("Export the plot", ("png", "svg", "pdf")):

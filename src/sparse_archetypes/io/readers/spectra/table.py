@@ -9,7 +9,7 @@ import numpy as np
 from sparse_archetypes.io.readers.errors import UnreadableFile
 from sparse_archetypes.io.readers.labels import wavelengths_in
 from sparse_archetypes.io.readers.missing import without_deleted
-from sparse_archetypes.io.readers.table_cells import (
+from sparse_archetypes.io.readers.spectra.table_cells import (
     Row,
     is_missing,
     is_text,

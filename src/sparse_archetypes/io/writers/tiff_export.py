@@ -15,9 +15,9 @@ import numpy as np
 import tifffile
 
 from sparse_archetypes.cube import Placement
-from sparse_archetypes.io.plain_text import one_line
-from sparse_archetypes.io.stripes import PlaneFile, Raster
+from sparse_archetypes.io.writers.stripes import PlaneFile, Raster
 from sparse_archetypes.units import standard_unit
+from sparse_archetypes.wording import one_line
 
 UNCLASSIFIED = "Unclassified"
 

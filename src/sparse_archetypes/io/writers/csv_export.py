@@ -5,9 +5,10 @@ import io
 
 import numpy as np
 
-from sparse_archetypes.io.plain_text import csv_text, one_line
+from sparse_archetypes.io.writers.plain_text import csv_text
 from sparse_archetypes.result import MovieUnmixing, Unmixing
 from sparse_archetypes.spectra import Spectra
+from sparse_archetypes.wording import one_line
 
 
 def named_values(spectra: Spectra | Unmixing) -> tuple[list[str], np.ndarray]:

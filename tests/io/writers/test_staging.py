@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from sparse_archetypes import Cancelled, load
-from sparse_archetypes.io import staging
+from sparse_archetypes.io.writers import staging
 from sparse_archetypes.report import page
 
 

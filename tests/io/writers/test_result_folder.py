@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from rasterio import CRS, Affine
 
 from sparse_archetypes import MovieUnmixing, Unmixing, load
-from sparse_archetypes.io import result_folder, stripes, tiff_export
+from sparse_archetypes.io import result_folder
 from sparse_archetypes.io.result_folder import is_result_folder
+from sparse_archetypes.io.writers import stripes, tiff_export
 from sparse_archetypes.report import page
 from sparse_archetypes.result import FitSummary, Match
 

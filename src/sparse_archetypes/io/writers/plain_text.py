@@ -1,16 +1,9 @@
 """Keeps a name that a user typed from being taken for anything but text."""
 
-import re
+from sparse_archetypes.wording import one_line
 
-# Control characters and line separators, and what neither UTF-8 nor XML can hold.
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 _ENVI_SYNTAX = str.maketrans("{},=", "();:")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
-
-
-def one_line(text: str) -> str:
-    """Replace line breaks and other control characters with spaces."""
-    return _UNPRINTABLE.sub(" ", text)
 
 
 def csv_text(text: str) -> str:

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from sparse_archetypes.cube import Placement
-from sparse_archetypes.io.csv_export import named_values
-from sparse_archetypes.io.plain_text import envi_text, one_line
-from sparse_archetypes.io.stripes import PlaneFile, Raster
-from sparse_archetypes.io.tiff_export import UNCLASSIFIED
+from sparse_archetypes.io.writers.csv_export import named_values
+from sparse_archetypes.io.writers.plain_text import envi_text
+from sparse_archetypes.io.writers.stripes import PlaneFile, Raster
+from sparse_archetypes.io.writers.tiff_export import UNCLASSIFIED
 from sparse_archetypes.result import MovieUnmixing, Unmixing
 from sparse_archetypes.spectra import Spectra
+from sparse_archetypes.wording import one_line
 
 _DATA_TYPES = {"uint8": 1, "float32": 4, "float64": 5, "uint16": 12, "uint32": 13}
 _UNITS = {"nm": "Nanometers", "1/cm": "Wavenumber"}

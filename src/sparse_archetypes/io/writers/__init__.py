@@ -1,0 +1,1 @@
+"""Maps, spectra and pictures as files that other programs open."""
