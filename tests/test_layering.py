@@ -11,11 +11,22 @@ import sparse_archetypes
 
 PACKAGE = Path(sparse_archetypes.__file__).parent
 LAYERS = [
-    {"colors", "limits", "progress", "settings", "units", "wording", "workers"},
+    {
+        "cautions",
+        "fit_summary",
+        "colors",
+        "limits",
+        "progress",
+        "settings",
+        "units",
+        "wording",
+        "workers",
+    },
     {"solver"},
     {"constrained", "estimator", "metrics", "preprocessing"},
     {"cube", "result", "spectra"},
     {"datasets", "io", "report"},
+    {"blocks", "adapters"},
     {"unmixing"},
     {"plugin"},
     {"cli", "__main__"},

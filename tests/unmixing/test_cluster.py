@@ -11,10 +11,9 @@ import pytest
 from distributed import Client, LocalCluster
 
 from sparse_archetypes import Cancelled, load, read_cube, unmix
-from sparse_archetypes.blocks import cluster
-from sparse_archetypes.blocks import cutting as blocks
+from sparse_archetypes.blocks import cluster, cutting
 from sparse_archetypes.cli import main
-from sparse_archetypes.unmixing.learn import sampling as gathering
+from sparse_archetypes.unmixing.learn import sampling
 from sparse_archetypes.unmixing.maps import mapping
 
 
@@ -41,7 +40,7 @@ def path(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def sampled(monkeypatch):
     """Make the small cube count as large, so that the full passes run."""
-    monkeypatch.setattr(gathering, "_SAMPLE_PIXELS", (5000, 5000))
+    monkeypatch.setattr(sampling, "_SAMPLE_PIXELS", (5000, 5000))
 
 
 def assert_same(result, expected):
@@ -58,7 +57,7 @@ def test_the_cluster_gives_the_local_result(kind, path, address):
 
 
 def test_a_block_of_a_file_travels_as_a_reference(path):
-    block = blocks.cut_into_blocks(read_cube(path).data[3:, ::-1], None)[1]
+    block = cutting.cut_into_blocks(read_cube(path).data[3:, ::-1], None)[1]
     sent = pickle.dumps(block)
     assert len(sent) < 1000
     for tile, twin in zip(block.tiles(), pickle.loads(sent).tiles(), strict=True):

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparse_archetypes import Cancelled, load, metrics, read_cube, unmix
-from sparse_archetypes.blocks import cutting as blocks
-from sparse_archetypes.unmixing.learn import sampling as gathering
+from sparse_archetypes.blocks import cutting
+from sparse_archetypes.unmixing.learn import sampling
 from sparse_archetypes.unmixing.maps import mapping
 
 ROWS, COLUMNS, BANDS = 500, 500, 50
@@ -53,7 +53,7 @@ def test_a_sampled_fit_finds_a_material_in_one_pixel_of_a_thousand(flight_line, 
 def test_a_sampled_fit_is_as_good_as_one_on_all_pixels(flight_line, monkeypatch):
     options = {"lam": 1e5, "density": 1}
     sampled = unmix(flight_line[0], 3, **options)
-    monkeypatch.setattr(gathering, "_SAMPLE_PIXELS", (ROWS * COLUMNS, ROWS * COLUMNS))
+    monkeypatch.setattr(sampling, "_SAMPLE_PIXELS", (ROWS * COLUMNS, ROWS * COLUMNS))
     whole = unmix(flight_line[0], 3, **options)
     assert sampled.fit.objective == pytest.approx(whole.fit.objective, rel=0.03)
     assert metrics.matched_angle(sampled.spectra, whole.spectra) < 0.2
@@ -144,7 +144,9 @@ def test_tiles_cover_every_pixel_once_in_any_memory_order(shape, multiple, rando
     order = random.sample(range(len(shape) + 1), len(shape) + 1)
     data = np.zeros(np.array([*shape, n_bands])[order], np.int32).transpose(np.argsort(order))
     data[..., 0] = np.arange(np.prod(shape)).reshape(shape)
-    tiles = [tile for block in blocks.cut_into_blocks(data, None) for tile in block.tiles(multiple)]
+    tiles = [
+        tile for block in cutting.cut_into_blocks(data, None) for tile in block.tiles(multiple)
+    ]
     for tile in tiles:
         np.testing.assert_array_equal(tile.data[..., 0], tile.positions())
     covered = np.concatenate([tile.positions().ravel() for tile in tiles])

@@ -61,7 +61,7 @@ def as_mask(mask: Any, cube: Cube) -> np.ndarray | None:
     if mask is None:
         return None
     if isinstance(mask, str | os.PathLike):
-        from sparse_archetypes.io.reading import read_mask
+        from sparse_archetypes.io.masks import read_mask
 
         if cube.transform is not None and not _lies_at(mask, cube):
             raise ValueError(

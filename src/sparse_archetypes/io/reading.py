@@ -1,6 +1,5 @@
-"""`read_cube` and `read_spectra`: recognise a file and hand it to its reader."""
+"""`read_cube`: recognise a file and hand it to its reader."""
 
-import dataclasses
 import os
 from collections.abc import Sequence
 from importlib import import_module
@@ -12,15 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sparse_archetypes.cube import Cube
-from sparse_archetypes.io.readers.bands_last import as_stored, to_cube
+from sparse_archetypes.io.readers.bands_last import to_cube
 from sparse_archetypes.io.readers.envi_header import Header, header_beside, is_envi_header
 from sparse_archetypes.io.readers.errors import UnreadableFile
 from sparse_archetypes.io.readers.folder import image_files, read_folder
 from sparse_archetypes.io.readers.formats import recognise
-from sparse_archetypes.io.readers.spectra.variable_spectra import spectra_in
 from sparse_archetypes.io.readers.stored import Request, StoredImage
 from sparse_archetypes.io.readers.variables import image_in
-from sparse_archetypes.spectra import Spectra
 
 _CONTAINERS = ("matlab", "numpy_files", "hdf5", "zarr_stores")
 
@@ -114,88 +111,8 @@ def read_cube(
         "axis_names": axis_names,
     }
     file, kind = recognise(path)
-    image = _read_image(file, kind, Request(band_axis, variable, series, image_shape, pixel_order))
+    image = read_image(file, kind, Request(band_axis, variable, series, image_shape, pixel_order))
     return to_cube(image, file, band_axis, {k: v for k, v in overrides.items() if v is not None})
-
-
-def read_spectra(
-    path: str | os.PathLike[str], *, variable: str | None = None, wavelength_unit: str | None = None
-) -> Spectra:
-    """Read known spectra or a spectral library.
-
-    Parameters
-    ----------
-    path : path
-        A text table (CSV in any common dialect), an ENVI ``.sli`` library or its header, or a
-        NumPy, MATLAB or HDF5 file.
-    variable : str, optional
-        Which array to read from a file that holds several.
-    wavelength_unit : str, optional
-        The unit of the file's wavelengths, for a file that does not state it.
-
-    Returns
-    -------
-    Spectra
-        In physical units, with NaN for missing values.
-
-    Raises
-    ------
-    ValueError
-        If the file holds no spectra, or is ambiguous. For a table, the line and column are named.
-    OSError
-        If the file is missing or cannot be opened.
-    """
-    file, kind = recognise(path, otherwise="table")
-    if kind in _CONTAINERS:
-        with _reader(kind).open_container(file) as container:
-            spectra = spectra_in(container, variable)
-    elif kind not in ("envi", "table"):
-        raise UnreadableFile(f"{file} is an image or a folder, not a table or library of spectra.")
-    elif variable is not None:
-        raise ValueError(f"variable does not apply to {file}, which holds one set of spectra.")
-    else:
-        spectra = _reader(kind).read_spectra(file)
-    if wavelength_unit is None:
-        return spectra
-    if spectra.wavelength_unit is not None:
-        raise ValueError(f"{file} states its own wavelength unit; leave wavelength_unit out.")
-    return dataclasses.replace(spectra, wavelength_unit=wavelength_unit)
-
-
-def read_mask(path: str | os.PathLike[str], *, variable: str | None = None) -> np.ndarray:
-    """Read an image of one band, a class map or a picture as a mask.
-
-    Parameters
-    ----------
-    path : path
-        A file in any format that `read_cube` takes, or an ENVI classification.
-    variable : str, optional
-        Which array to read from a file that holds several.
-
-    Returns
-    -------
-    ndarray of bool, of the image's shape
-        False where the file has zero (black), NaN or its no-data value. The planes of a stack
-        stay apart.
-
-    Raises
-    ------
-    ValueError, OSError
-        As `read_cube` does.
-    """
-    file, kind = recognise(path)
-    image = _read_image(file, kind, Request(variable=variable, is_mask=True))
-    values = np.asarray(image.data)
-    mask = (values != 0) & ~np.isnan(values)
-    if (nodata := image.fields.get("nodata")) is not None:
-        mask &= values != as_stored(nodata, values.dtype)
-    axis = image.band_axis
-    if axis is not None and image.axes[axis].name in ("C", "S"):
-        good = image.bands.get("good_bands", np.ones(mask.shape[axis], bool))
-        if len(good) > 4:
-            raise UnreadableFile(f"{file} has {len(good)} bands, but a mask has one.")
-        mask = mask.compress(good, axis).any(axis)
-    return mask
 
 
 def looks_like_cube(path: str | os.PathLike[str]) -> bool:
@@ -232,10 +149,10 @@ def _is_envi_image(header: Path) -> bool:
 
 
 def _reader(kind: str) -> ModuleType:
-    return import_module(f"{__package__}.readers.{'spectra.table' if kind == 'table' else kind}")
+    return import_module(f"{__package__}.readers.{kind}")
 
 
-def _read_image(file: Path, kind: str, request: Request) -> StoredImage:
+def read_image(file: Path, kind: str, request: Request) -> StoredImage:
     if kind == "table":
         raise UnreadableFile(f"{file} is a text table, not an image. It may serve as spectra.")
     usable = {
@@ -274,3 +191,8 @@ def _as_transform(transform: Any) -> Any:
             f"transform must be an Affine or its six numbers (a, b, c, d, e, f), got {numbers}."
         )
     return Affine(*numbers[:6])
+
+
+def open_container(file: Path, kind: str) -> Any:
+    """Open a file of named arrays, as a context manager; None if `kind` is no such format."""
+    return _reader(kind).open_container(file) if kind in _CONTAINERS else None

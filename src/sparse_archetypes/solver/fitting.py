@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sparse_archetypes.fit_summary import FitSummary
 from sparse_archetypes.progress import SILENT, Reporter
 from sparse_archetypes.settings import SolverSettings
 from sparse_archetypes.solver.descent import Descent, Problem
@@ -52,6 +53,19 @@ class Fit:
     descent: Descent  # on all rows, to go on from
     sample: Rows
     subspace: Subspace  # of the sample
+
+    def summary(self) -> FitSummary:
+        """Return what a result keeps of this fit."""
+        return FitSummary(
+            objective=float(self.objective),
+            lam=float(self.lam),
+            density=float(self.density),
+            n_sweeps=self.n_sweeps,
+            converged=self.converged,
+            start=self.start,
+            n_swaps=self.n_swaps + self.n_relocations,
+            mip_gap=None if self.mip is None else float(self.mip.gap),
+        )
 
 
 def fit(

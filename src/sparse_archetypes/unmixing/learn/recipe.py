@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from sparse_archetypes.blocks.job import Job
+from sparse_archetypes.fit_summary import FitSummary
 from sparse_archetypes.metrics import match_spectra, spectral_angles
 from sparse_archetypes.progress import Reporter
-from sparse_archetypes.result import FitSummary
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.solver.fitting import Fit, fit
 from sparse_archetypes.solver.kernels.rows import Rows
@@ -59,7 +59,7 @@ def learn(training: TrainingSet, recipe: Recipe, job: Job, report: Reporter) -> 
     if not training.is_complete and settings.solver == "exact":
         refining = fitting.part(in_memory, 1, "Refining on all pixels")
         outcome = _refine(outcome, training, weighing, refining)
-    learned = Learned(_finished(outcome, pixels, recipe, geometry), summarise(outcome))
+    learned = Learned(_finished(outcome, pixels, recipe, geometry), outcome.summary())
     if _was_loosened(outcome, settings):
         learned.notes.append(
             "The pixels are mixtures with few or no pure ones, so the spectra were allowed to lie "
@@ -77,20 +77,6 @@ def learn(training: TrainingSet, recipe: Recipe, job: Job, report: Reporter) -> 
         resampling = report.part(share, 1, "Resampling")
         learned.spread = _spread(learned.spectra, pixels, recipe, geometry, job, resampling)
     return learned
-
-
-def summarise(outcome: Fit) -> FitSummary:
-    """Return what a result keeps of a fit."""
-    return FitSummary(
-        objective=float(outcome.objective),
-        lam=float(outcome.lam),
-        density=float(outcome.density),
-        n_sweeps=outcome.n_sweeps,
-        converged=outcome.converged,
-        start=outcome.start,
-        n_swaps=outcome.n_swaps + outcome.n_relocations,
-        mip_gap=None if outcome.mip is None else float(outcome.mip.gap),
-    )
 
 
 def _fit(

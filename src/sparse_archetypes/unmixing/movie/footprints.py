@@ -21,7 +21,6 @@ from sparse_archetypes.solver.selection.auto_lambda import natural_lam
 from sparse_archetypes.solver.subspace import leading_axes
 from sparse_archetypes.unmixing.assembling import recorded_settings
 from sparse_archetypes.unmixing.audit.diagnostics import movie_warnings
-from sparse_archetypes.unmixing.learn.recipe import summarise
 from sparse_archetypes.unmixing.movie.activity import Activity, measure_activity, trace_footprints
 from sparse_archetypes.unmixing.prepare.scene import Scene, open_scene
 from sparse_archetypes.wording import counted
@@ -114,7 +113,7 @@ def unmix_movie(
         notes=scene.notes,
         settings=recorded_settings(settings, n_archetypes=k, time_axis=time_axis),
         fit=replace(
-            summarise(outcome),
+            outcome.summary(),
             density=float(np.count_nonzero(footprints) / (k * activity.n_pixels)),
         ),
         source=cube.source,

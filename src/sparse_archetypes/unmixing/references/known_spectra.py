@@ -36,7 +36,7 @@ class KnownSpectra:
 def as_spectra(source: Any) -> Spectra:
     """Return a file, a `Spectra` or an array of shape (j, bands) as `Spectra`."""
     if isinstance(source, str | os.PathLike):
-        from sparse_archetypes.io.reading import read_spectra
+        from sparse_archetypes.io.spectra_files import read_spectra
 
         return read_spectra(source)
     return source if isinstance(source, Spectra) else Spectra(source)
