@@ -53,6 +53,7 @@ class Fit:
     descent: Descent  # on all rows, to go on from
     sample: Rows
     subspace: Subspace  # of the sample
+    stages: tuple[str, ...] = ()
 
     def summary(self) -> FitSummary:
         """Return what a result keeps of this fit."""
@@ -65,6 +66,8 @@ class Fit:
             start=self.start,
             n_swaps=self.n_swaps + self.n_relocations,
             mip_gap=None if self.mip is None else float(self.mip.gap),
+            stages=self.stages,
+            n_relocations=self.n_relocations,
         )
 
 
@@ -179,6 +182,10 @@ class _Fitter:
             descent=descent,
             sample=self.sample,
             subspace=self.subspace,
+            stages=("race",) * (self.init == "auto")
+            + ("mip",) * (self.mip is not None)
+            + ("relocation", settings.solver)
+            + ("swaps",) * (settings.local_search and descent.problem.budget < self.size),
         )
 
     def _search(self, report: Reporter) -> Descent:
