@@ -8,16 +8,10 @@ import numpy as np
 
 from sparse_archetypes.adapters.layer_masks import mask_from_layer
 from sparse_archetypes.adapters.layers import cube_from_layers, is_layer
+from sparse_archetypes.band_axis import resolve_band_axis
 from sparse_archetypes.blocks.lazy import as_lazy
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.settings import Settings
-
-_BAND_DIMENSION = re.compile(
-    r"c|ch|λ|lambda|wl|(band|channel|wavelength|wavenumber)s?|energy|spectral", re.IGNORECASE
-)
-_SPATIAL_DIMENSION = re.compile(
-    r"[xy]|(row|col|column|line|sample)s?|lat(itude)?|lon(gitude)?", re.IGNORECASE
-)
 
 
 def as_cube(data: Any, band_axis: int | str | None = None) -> Cube:
@@ -46,7 +40,9 @@ def as_cube(data: Any, band_axis: int | str | None = None) -> Cube:
     if hasattr(data, "dims") and hasattr(data, "attrs") and hasattr(data, "dtype"):
         return _from_xarray(data, band_axis)
     array = _as_array(data)
-    return Cube(np.moveaxis(array, _axis_index(band_axis, array.shape, ()), -1))
+    chosen = resolve_band_axis(array.shape, requested=band_axis)
+    warnings = (chosen.warning,) if chosen.warning else ()
+    return Cube(np.moveaxis(array, chosen.index, -1), warnings=warnings)
 
 
 def with_overrides(cube: Cube, settings: Settings) -> Cube:
@@ -113,24 +109,13 @@ def _as_array(data: Any) -> Any:
     return array
 
 
-def _axis_index(band_axis: Any, shape: tuple[int, ...], names: tuple[str, ...]) -> int:
-    if band_axis is None:
-        named = [axis for axis, name in enumerate(names) if _BAND_DIMENSION.fullmatch(name)]
-        others = [axis for axis, name in enumerate(names) if not _SPATIAL_DIMENSION.fullmatch(name)]
-        return (named or others[::-1] or [len(shape) - 1])[0]
-    if band_axis in names:
-        return names.index(band_axis)
-    if not isinstance(band_axis, str | bool) and band_axis in range(-len(shape), len(shape)):
-        return int(band_axis) % len(shape)
-    called = f" and axes {names}" if names else ""
-    raise ValueError(f"There is no axis {band_axis!r} in an image of shape {shape}{called}.")
-
-
 def _from_xarray(array: Any, band_axis: int | str | None) -> Cube:
     from sparse_archetypes.units import standard_wavelengths
 
     names = tuple(map(str, array.dims))
-    axis = _axis_index(band_axis, array.shape, names)
+    axis = resolve_band_axis(array.shape, names, band_axis).index
+    if axis is None:
+        raise ValueError("The array is a single plane: it has one band, and unmixing needs more.")
     fields: dict[str, Any] = {}
     for name, coordinate in array.coords.items():
         # A coordinate called "band" counts the bands; it is no wavelength unless it has a unit.

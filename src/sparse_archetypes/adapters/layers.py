@@ -11,10 +11,11 @@ from sparse_archetypes.adapters.layer_geometry import (
     without_band_axis,
     world_matrix,
 )
+from sparse_archetypes.band_axis import BandAxis, resolve_band_axis
 from sparse_archetypes.blocks.lazy import as_lazy
 from sparse_archetypes.cube import Cube
 
-_BAND_AXIS_NAMES = re.compile(r"c|ch|λ|lambda|(band|channel|wavelength|wavenumber)s?|energy", re.I)
+_UNNAMED = re.compile(r"(axis |dim_)?-?\d+")
 _PER_BAND_FIELDS = ("wavelengths", "fwhm", "band_names", "good_bands", "gain", "offset")
 _GEOREFERENCE_FIELDS = ("crs", "transform", "envi_georeference")
 _OTHER_FIELDS = ("wavelength_unit", "nodata", "ceiling", "source", "notes", "warnings")
@@ -38,10 +39,7 @@ def guess_band_axis(layer: Any) -> int:
     That is the one its metadata gives, else the colour axis of an RGB layer, else an axis with
     a name such as "C" or "wavelength", else the first that is longer than one.
     """
-    stated = _stated_band_axis(layer)
-    if stated is not None:
-        return stated
-    return next((axis for axis, side in enumerate(full_resolution(layer).shape) if side > 1), 0)
+    return _band_axis_of(layer).index or 0
 
 
 def layer_metadata(cube: Cube) -> dict[str, Any]:
@@ -104,44 +102,41 @@ def _stated_band_axis(layer: Any) -> int | None:
     n_image_axes = len(layer.metadata.get("image_shape", shape[1:]))
     if recorded in range(-len(shape), len(shape)) and n_image_axes == len(shape) - 1:
         return int(recorded) % len(shape)
-    if layer.rgb:
-        return len(shape) - 1
-    for axis, label in enumerate(_axis_labels(layer)):
-        if _BAND_AXIS_NAMES.fullmatch(label) and shape[axis] > 1:
-            return axis
-    return None
+    return len(shape) - 1 if layer.rgb else None
 
 
-def _resolve_band_axis(layer: Any, band_axis: int | str | None) -> int:
-    shape = tuple(full_resolution(layer).shape)
-    if band_axis is None:
-        if len(shape) == 2 and _stated_band_axis(layer) is None:
-            raise ValueError(
-                f"The layer {layer.name!r} is a single plane, so it has no bands to unmix. "
-                "Choose a stack, or several layers together."
-            )
-        return guess_band_axis(layer)
-    labels = [label.casefold() for label in _axis_labels(layer)]
-    if isinstance(band_axis, str) and band_axis.casefold() in labels:
-        return labels.index(band_axis.casefold())
-    if band_axis in range(-len(shape), len(shape)):
-        return int(band_axis) % len(shape)
-    raise ValueError(
-        f"The layer {layer.name!r} has no axis {band_axis!r}: its shape is {shape} and its axes "
-        f"are named {', '.join(_axis_labels(layer))}."
+def _band_axis_of(layer: Any, requested: int | str | None = None) -> BandAxis:
+    shape = full_resolution(layer).shape
+    # napari numbers the axes that nobody has named, and has no label for the colours.
+    names = [None if _UNNAMED.fullmatch(label) else label for label in _axis_labels(layer)]
+    return resolve_band_axis(
+        shape,
+        [*names, None][: len(shape)],
+        requested,
+        stated=_stated_band_axis(layer),
+        bands_first=True,
+        kind="layer",
+        source=f"The layer {layer.name!r}",
     )
 
 
 def _cube_from_layer(layer: Any, band_axis: int | str | None) -> Cube:
-    axis = _resolve_band_axis(layer, band_axis)
+    chosen = _band_axis_of(layer, band_axis)
+    axis = chosen.index
+    if axis is None:
+        raise ValueError(
+            f"The layer {layer.name!r} is a single plane: it has one band, and unmixing needs "
+            "several. Choose a stack, or several layers together."
+        )
     data = np.moveaxis(_array_of(layer), axis, -1)
     fields = {"source": layer.name, **_recorded_fields(layer, axis, data.shape)}
     label = [*_axis_labels(layer), ""][axis]
     if label.isalpha():
         fields["band_axis_name"] = _axis_name(label)
-    if band_axis is None and _stated_band_axis(layer) is None:
-        assumed = f"Axis {axis} of the layer, of length {data.shape[-1]}, was taken as the bands."
-        fields["notes"] = (*fields.get("notes", ()), assumed)
+    if chosen.note:
+        fields["notes"] = (*fields.get("notes", ()), chosen.note)
+    if chosen.warning:
+        fields["warnings"] += (chosen.warning,)
     if not layer.rgb:
         fields |= _placement_fields(placement_of_layer(layer, axis, data.shape[-1]))
     elif axis == layer.ndim:
