@@ -2,9 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -12,14 +10,8 @@ from numpy.typing import ArrayLike
 
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.io.readers.bands_last import to_cube
-from sparse_archetypes.io.readers.envi_header import Header, header_beside, is_envi_header
-from sparse_archetypes.io.readers.errors import UnreadableFile
-from sparse_archetypes.io.readers.folder import image_files, read_folder
-from sparse_archetypes.io.readers.formats import recognise
-from sparse_archetypes.io.readers.stored import Request, StoredImage
-from sparse_archetypes.io.readers.variables import image_in
-
-_CONTAINERS = ("matlab", "numpy_files", "hdf5", "zarr_stores")
+from sparse_archetypes.io.readers.formats import all_formats, read_image, recognise
+from sparse_archetypes.io.readers.stored import Request
 
 
 def read_cube(
@@ -122,55 +114,9 @@ def looks_like_cube(path: str | os.PathLike[str]) -> bool:
     """
     try:
         file, kind = recognise(path)
-        if kind == "envi":
-            header = file if file.suffix.lower() == ".hdr" else header_beside(file)
-            is_library = file.suffix.lower() == ".sli"
-            return header is not None and not is_library and _is_envi_image(header)
-        if kind == "tiff":
-            return bool(_reader(kind).is_stack(file))
-        if kind == "folder":
-            files = image_files(file)
-            return len(files) > 1 and read_cube(files[0]).shape[2:] == (1,)
-        if kind in _CONTAINERS:
-            with _reader(kind).open_container(file) as container:
-                least = 2 if container.is_matlab else 3
-                return any(v.is_real and v.rank >= least for v in container.variables)
-        return kind == "gdal" and file.suffix.lower() in (".jp2", ".vrt", ".lan", ".pix", ".img")
+        return all_formats()[kind].is_cube(file)
     except (ValueError, OSError):
         return False
-
-
-def _is_envi_image(header: Path) -> bool:
-    try:
-        file_type = Header(header).text("file type").lower()
-    except UnreadableFile:
-        return is_envi_header(header)
-    return "library" not in file_type and "classification" not in file_type
-
-
-def _reader(kind: str) -> ModuleType:
-    return import_module(f"{__package__}.readers.{kind}")
-
-
-def read_image(file: Path, kind: str, request: Request) -> StoredImage:
-    if kind == "table":
-        raise UnreadableFile(f"{file} is a text table, not an image. It may serve as spectra.")
-    usable = {
-        "variable": kind in _CONTAINERS,
-        "image_shape": kind in _CONTAINERS,
-        "pixel_order": kind in _CONTAINERS,
-        "series": kind == "tiff",
-    }
-    for option, applies in usable.items():
-        if getattr(request, option) is not None and not applies:
-            hint = "; variable picks an array" if kind in _CONTAINERS else ""
-            raise ValueError(f"{option} does not apply to a file such as {file}{hint}.")
-    if kind == "folder":
-        return read_folder(file, read_cube)
-    if kind in _CONTAINERS:
-        with _reader(kind).open_container(file) as container:
-            return image_in(container, request)
-    return _reader(kind).read_image(file, request)
 
 
 def _as_crs(crs: Any) -> Any:
@@ -195,4 +141,5 @@ def _as_transform(transform: Any) -> Any:
 
 def open_container(file: Path, kind: str) -> Any:
     """Open a file of named arrays, as a context manager; None if `kind` is no such format."""
-    return _reader(kind).open_container(file) if kind in _CONTAINERS else None
+    opener = all_formats()[kind].open_container
+    return opener(file) if opener else None

@@ -96,7 +96,7 @@ def test_formats_read_through_gdal(write_raster, cube, name, driver):
 @pytest.mark.parametrize(
     ("name", "content", "cause"),
     [
-        ("x.czi", b"ZISRAWFILE", "OME-TIFF"),
+        ("x.oir", b"OLYMPUSRAWFORMAT", "OME-TIFF"),
         ("x.nc", b"CDF\1", "netCDF-3"),
         ("x.mat", b"version https://git-lfs.github.com/spec/v1", "Git LFS"),
         ("x.csv", b"1,2", "text table"),

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from sparse_archetypes.cube import Cube
+from sparse_archetypes.io.readers.bands_last import to_cube
 from sparse_archetypes.io.readers.errors import UnreadableFile, listed
+from sparse_archetypes.io.readers.formats import Format, read_image, recognise
 from sparse_archetypes.io.readers.labels import wavelengths_in
 from sparse_archetypes.io.readers.lazy import BlockSource
-from sparse_archetypes.io.readers.stored import Axis, StoredImage
+from sparse_archetypes.io.readers.stored import Axis, Request, StoredImage
 
 _SUFFIXES = (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".jp2", ".img")
 # What satellite products and cameras put beside their bands.
@@ -27,12 +28,11 @@ class _Files(BlockSource):
     kind = "a folder of images"
 
     names: list[str]
-    read_file: Callable[[Path], Cube]
 
     def read(self, window: tuple[slice, ...]) -> np.ndarray:
         planes = []
         for name in self.names[window[0]]:
-            plane = self.read_file(self.path / name).data[(*window[1:], 0)]
+            plane = read_file(self.path / name).data[(*window[1:], 0)]
             is_lazy = hasattr(plane, "compute")
             planes.append(plane.compute(scheduler="synchronous") if is_lazy else np.array(plane))
         return np.stack(planes)
@@ -49,8 +49,14 @@ def image_files(folder: Path) -> list[Path]:
     return sorted(sorted(filter(Path.is_file, files)), key=natural)
 
 
-def read_folder(folder: Path, read_file: Callable[[Path], Cube]) -> StoredImage:
-    """Stack the images of a folder, each of which `read_file` opens."""
+def read_file(path: Path) -> Cube:
+    """Open one of a folder's images."""
+    file, kind = recognise(path)
+    return to_cube(read_image(file, kind, Request()), file, None, {})
+
+
+def read_folder(folder: Path, request: Request) -> StoredImage:
+    """Stack the images of a folder."""
     notes: list[str] = []
     files = _band_files(folder, notes)
     wavelengths, unit = _wavelengths_in_names([file.stem for file in files])
@@ -68,7 +74,7 @@ def read_folder(folder: Path, read_file: Callable[[Path], Cube]) -> StoredImage:
         bands.append(cube.replace(data=np.zeros((1, 1))))
 
     shape = (len(files), *first.image_shape)
-    source = _Files(folder, shape, np.result_type(*dtypes), [f.name for f in files], read_file)
+    source = _Files(folder, shape, np.result_type(*dtypes), [f.name for f in files])
     rows = first.data.chunksize[0] if hasattr(first.data, "chunksize") else 1
     data = source.as_dask((1, rows, shape[2]), (1, 2))
     fields = first.placement() | {"nodata": first.nodata, "ceiling": first.ceiling}
@@ -158,3 +164,17 @@ def _warn_of_two_counters(image: StoredImage, files: list[Path]) -> None:
                 f"The file names count along more than one axis ({files[0].name} to "
                 f"{files[-1].name}), but all {len(files)} images were taken as bands."
             )
+
+
+def _has_bands(folder: Path) -> bool:
+    files = image_files(folder)
+    return len(files) > 1 and read_file(files[0]).shape[2:] == (1,)
+
+
+FORMAT = Format(
+    "folder",
+    read_folder,
+    claims=lambda path: path if path.is_dir() else None,
+    priority=-2,
+    is_cube=_has_bands,
+)

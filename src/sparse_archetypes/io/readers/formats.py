@@ -1,82 +1,156 @@
-"""Telling a file's format from its name, its first bytes and the files beside it."""
+"""`Format`: how a kind of file is recognised and read, and finding the one that fits a path."""
 
 import errno
 import os
+import pkgutil
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from sparse_archetypes.io.readers.envi_header import Header, header_beside, is_envi_header
 from sparse_archetypes.io.readers.errors import UnreadableFile
+from sparse_archetypes.io.readers.stored import Request, StoredImage
+from sparse_archetypes.io.readers.unread import why_unread
 
-# Each format goes by the name of its module in this package, which is imported when it is needed.
-_SUFFIXES = {
-    "tiff": ".tif .tiff .btf .tf8 .lsm .qptiff .gtif",
-    "matlab": ".mat",
-    "numpy_files": ".npy .npz",
-    "hdf5": ".h5 .hdf5 .he5 .hspy .nc .nxs",
-    "gdal": ".jp2 .vrt .lan .pix .png .jpg .jpeg .bmp .pgm .webp",
-    "table": ".csv .tsv .txt",
-}
-_FORMATS = {suffix: name for name, suffixes in _SUFFIXES.items() for suffix in suffixes.split()}
-_SIGNATURES = {
-    "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    "hdf5": (b"\x89HDF", b"MATLAB 7.3"),
-    "matlab": (b"MATLAB 5",),
-    "numpy_files": (b"\x93NUMPY",),
-    "gdal": (b"EHFA_HEADER_TAG",),
-}
-_ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup")
-_CONVERSIONS = {
-    ".czi .lif .nd2 .oib .oif .oir .ims": "Convert it to OME-TIFF, as Fiji's Bio-Formats can.",
-    ".xls .xlsx .ods": "Save the sheet as CSV.",
-    ".zip .gz .tar .7z": "Unpack it first.",
-    ".hdf .h4": "Convert HDF4 to GeoTIFF or ENVI, as gdal_translate can.",
-}
+if TYPE_CHECKING:
+    from sparse_archetypes.io.readers.variables import Container
+
+# The options of `read_cube` that only some formats take. Each is a field of `Request`.
+FORMAT_OPTIONS = ("variable", "image_shape", "pixel_order", "series")
+_SIGNATURE_BYTES = 64
+
+
+@dataclass(frozen=True)
+class Format:
+    """A kind of file. A module declares one as ``FORMAT``, or several as ``FORMATS``.
+
+    A path goes to the format that `claims` it, else to the one whose signature it starts with,
+    else to the one with its ending.
+
+    Attributes
+    ----------
+    name : str
+        Short, in lower case, and of no other format.
+    read : callable
+        Opens a path without loading its pixels.
+    endings : tuple of str
+        Endings that mean this format and no other, in lower case and with the dot.
+    shared_endings : tuple of str
+        Endings that its files have too, but which do not tell it. They are only listed.
+    signatures : tuple of bytes
+        What its files start with.
+    claims : callable, optional
+        For a format that endings and signatures cannot tell, such as a product inside HDF5. It is
+        asked about every file and folder, so it must be quick. It returns the path to read, or
+        None.
+    priority : int
+        Of two formats that claim a path, the higher wins. General formats are below zero.
+    options : tuple of str
+        Which of `FORMAT_OPTIONS` it takes.
+    is_cube : callable
+        Tells cheaply whether a file is worth offering as a cube, rather than as a picture.
+    open_container : callable, optional
+        For a format of named arrays: lists them.
+    """
+
+    name: str
+    read: Callable[[Path, Request], StoredImage]
+    endings: tuple[str, ...] = ()
+    shared_endings: tuple[str, ...] = ()
+    signatures: tuple[bytes, ...] = ()
+    claims: Callable[[Path], Path | None] | None = None
+    priority: int = 0
+    options: tuple[str, ...] = ()
+    is_cube: Callable[[Path], bool] = lambda path: True
+    open_container: Callable[[Path], AbstractContextManager["Container"]] | None = None
+
+
+@cache
+def all_formats() -> dict[str, Format]:
+    """Return the formats that the modules of this package declare, by name and by priority."""
+    found: list[Format] = []
+    for entry in pkgutil.walk_packages(import_module(__package__).__path__, f"{__package__}."):
+        declared = vars(import_module(entry.name))
+        found += [declared["FORMAT"]] if "FORMAT" in declared else declared.get("FORMATS", ())
+    formats = {each.name: each for each in sorted(found, key=lambda each: -each.priority)}
+    if len(formats) < len(found):
+        raise RuntimeError(f"Two formats share a name: {sorted(each.name for each in found)}.")
+    return formats
+
+
+def all_endings() -> list[str]:
+    """Return every ending that a readable file or folder usually has, such as ``".tif"``."""
+    formats = all_formats().values()
+    return sorted({ending for each in formats for ending in each.endings + each.shared_endings})
+
+
+def format_by_ending(file: Path) -> Format | None:
+    """Return the format that a file's ending stands for."""
+    return next((f for f in all_formats().values() if file.suffix.lower() in f.endings), None)
+
+
+def first_bytes(file: Path) -> bytes:
+    """Return as much of a file as any signature needs."""
+    with file.open("rb") as opened:
+        return opened.read(_SIGNATURE_BYTES)
 
 
 def recognise(path: str | os.PathLike[str], otherwise: str | None = None) -> tuple[Path, str]:
-    """Return the file to read and its format. One that is not recognised counts as `otherwise`."""
+    """Return the path to read and its format's name. An unknown file counts as `otherwise`."""
+    file = _existing(path)
+    formats = all_formats().values()
+    for each in formats:
+        if each.claims and (claimed := each.claims(file)):
+            _refuse_result(claimed)
+            return claimed, each.name
+    start = first_bytes(file)
+    signed = next((each for each in formats if start.startswith(each.signatures)), None)
+    if signed:
+        return file, signed.name
+    by_ending = format_by_ending(file)
+    if reason := why_unread(file, start, has_known_ending=by_ending is not None):
+        raise UnreadableFile(f"{file} {reason}")
+    if kind := by_ending.name if by_ending else otherwise:
+        return file, kind
+    raise UnreadableFile(
+        f"{file} is not TIFF, MATLAB, NumPy or HDF5, and has no ENVI header beside it "
+        f"(tried {' and '.join(dict.fromkeys([f'{file.name}.hdr', f'{file.stem}.hdr']))})."
+    )
+
+
+def read_image(file: Path, kind: str, request: Request) -> StoredImage:
+    """Open what `recognise` returned, if its format takes the options of `request`."""
+    declared = all_formats()[kind]
+    for option in FORMAT_OPTIONS:
+        if getattr(request, option) is not None and option not in declared.options:
+            hint = "; variable picks an array" if "variable" in declared.options else ""
+            raise ValueError(f"{option} does not apply to a file such as {file}{hint}.")
+    return declared.read(file, request)
+
+
+def _existing(path: str | os.PathLike[str]) -> Path:
+    """Return the path of a folder or of a file with data in it."""
     file = Path(path)
     if file.parts[:1] == ("~",):
         file = file.expanduser()
     if not file.exists():
         hint = ". Download it first: only local files are read" if "://" in str(path) else ""
         raise FileNotFoundError(errno.ENOENT, f"File not found{hint}", str(path))
-    if file.name in (*_ZARR_METADATA, ".zattrs"):
-        file = file.parent
-    suffix = file.suffix.lower()
-    if (file / "result.json").is_file():
-        from sparse_archetypes.io.result_folder import is_result_folder
-
-        if is_result_folder(file):
-            raise UnreadableFile(f"{file} is a saved result, not an image. Open it with load.")
     if file.is_dir():
-        is_zarr = suffix == ".zarr" or any((file / name).is_file() for name in _ZARR_METADATA)
-        return file, "zarr_stores" if is_zarr else "folder"
+        return file
     if not file.is_file() or not file.stat().st_size:
         raise UnreadableFile(f"{file} is empty.")
-    if suffix == ".hdr":
-        tiff = Header(file).tiff_beside() if is_envi_header(file) else None
-        return (tiff, "tiff") if tiff else (file, "envi")
-
-    with file.open("rb") as opened:
-        start = opened.read(64)
-    if start.startswith(b"version https://git-lfs"):
+    if first_bytes(file).startswith(b"version https://git-lfs"):
         raise UnreadableFile(f"{file} is a Git LFS pointer, not the data. Run 'git lfs pull'.")
-    if start.startswith(b"CDF") and suffix == ".nc":
-        raise UnreadableFile(f"{file} is netCDF-3. Convert it to netCDF-4, as nccopy -k nc4 does.")
-    signed = next((name for name, marks in _SIGNATURES.items() if start.startswith(marks)), None)
-    if suffix in _FORMATS:
-        return file, signed or _FORMATS[suffix]
-    # Raw values can begin with any bytes, so a header counts for more than a short signature.
-    header = header_beside(file)
-    if signed != "gdal" and (suffix == ".sli" or (header and is_envi_header(header))):
-        return file, "envi"
-    for suffixes, advice in _CONVERSIONS.items():
-        if suffix in suffixes.split() and not signed:
-            raise UnreadableFile(f"{file} is in a format that is not read. {advice}")
-    if kind := signed or otherwise:
-        return file, kind
-    raise UnreadableFile(
-        f"{file} is not TIFF, MATLAB, NumPy or HDF5, and has no ENVI header beside it "
-        f"(tried {' and '.join(dict.fromkeys([f'{file.name}.hdr', f'{file.stem}.hdr']))})."
-    )
+    return file
+
+
+def _refuse_result(path: Path) -> None:
+    if (path / "result.json").is_file():
+        from sparse_archetypes.io.result_folder import is_result_folder
+
+        if is_result_folder(path):
+            raise UnreadableFile(f"{path} is a saved result, not an image. Open it with load.")

@@ -7,22 +7,24 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import rasterio
-from rasterio.enums import MaskFlags
-from rasterio.errors import NotGeoreferencedWarning
-from rasterio.windows import Window
 
-from sparse_archetypes.io.readers.envi_georeference import UNWARPED
+from sparse_archetypes.io.readers.envi.georeference import UNWARPED
 from sparse_archetypes.io.readers.errors import UnreadableFile, blaming
+from sparse_archetypes.io.readers.formats import Format
 from sparse_archetypes.io.readers.labels import describe_by_labels
 from sparse_archetypes.io.readers.lazy import BlockSource
 from sparse_archetypes.io.readers.stored import Request, StoredImage, named_axes
 
+_RASTERS = (".jp2", ".vrt", ".lan", ".pix")
+_PICTURES = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".webp")
 # Warning filters are global, and blocks are read on many threads.
 _FILTERS = threading.Lock()
 
 
 def _open(path: Path) -> Any:
+    import rasterio
+    from rasterio.errors import NotGeoreferencedWarning
+
     with _FILTERS, warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
         return rasterio.open(path.absolute())
 
@@ -32,6 +34,8 @@ class _Raster(BlockSource):
     kind = "an image"
 
     def read(self, window: tuple[slice, ...]) -> np.ndarray:
+        from rasterio.windows import Window
+
         bands, rows, columns = window
         with _open(self.path) as dataset:
             numbers = list(range(bands.start + 1, bands.stop + 1))
@@ -62,6 +66,8 @@ def describe_geotiff(image: StoredImage, path: Path) -> None:
 
 
 def _describe(image: StoredImage, dataset: Any) -> None:
+    from rasterio.enums import MaskFlags
+
     if dataset.crs or not dataset.transform.is_identity:
         image.fields |= {"crs": dataset.crs or None, "transform": dataset.transform}
     elif dataset.gcps[0] or dataset.rpcs:
@@ -115,3 +121,13 @@ def _describe_bands(image: StoredImage, dataset: Any) -> None:
     bits = dataset.tags(1, ns="IMAGE_STRUCTURE").get("NBITS", "")
     if bits.isdecimal():
         image.set_bit_depth(int(bits))
+
+
+FORMAT = Format(
+    "gdal",
+    read_image,
+    endings=_RASTERS + _PICTURES,
+    shared_endings=(".img",),
+    signatures=(b"EHFA_HEADER_TAG",),
+    is_cube=lambda path: path.suffix.lower() in (*_RASTERS, ".img"),
+)

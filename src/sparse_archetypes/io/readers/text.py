@@ -5,6 +5,8 @@ import re
 from pathlib import Path
 
 from sparse_archetypes.io.readers.errors import UnreadableFile
+from sparse_archetypes.io.readers.formats import Format
+from sparse_archetypes.io.readers.stored import Request, StoredImage
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -36,3 +38,12 @@ def read_lines(path: Path, limit: int, kind: str) -> list[str]:
         )
     # DOS programs end a file with Ctrl-Z, and some instruments pad it with zeros.
     return re.split(r"\r*\n|\r", decode(path.read_bytes()).rstrip("\x1a\0"))
+
+
+def _refuse_as_image(path: Path, request: Request) -> StoredImage:
+    raise UnreadableFile(f"{path} is a text table, not an image. It may serve as spectra.")
+
+
+FORMAT = Format(
+    "table", _refuse_as_image, endings=(".csv", ".tsv", ".txt"), is_cube=lambda path: False
+)

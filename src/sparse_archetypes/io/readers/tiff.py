@@ -10,8 +10,10 @@ import numpy as np
 
 from sparse_archetypes.io.readers import envi, tiff_microscopy
 from sparse_archetypes.io.readers.attributes import describe_by_attributes
-from sparse_archetypes.io.readers.envi_header import Header, header_beside, is_envi_header
+from sparse_archetypes.io.readers.envi.header import Header, header_beside, is_envi_header
 from sparse_archetypes.io.readers.errors import UnreadableFile, listed
+from sparse_archetypes.io.readers.formats import Format
+from sparse_archetypes.io.readers.gdal import describe_geotiff
 from sparse_archetypes.io.readers.stored import Request, StoredImage, named_axes
 from sparse_archetypes.io.readers.tiff_pixels import open_pages, open_pixels, open_tiff
 
@@ -133,8 +135,6 @@ def _describe(image: StoredImage, path: Path, file: Any, series: Any) -> None:
 
     sidecars = [path.with_name(f"{path.name}.aux.xml"), *map(path.with_suffix, _WORLD_FILES)]
     if any(code in page.tags for code in _GDAL_TAGS) or any(map(Path.is_file, sidecars)):
-        from sparse_archetypes.io.readers.gdal import describe_geotiff
-
         describe_geotiff(image, path)
     _describe_by_envi_header(image, path)
     _leave_out_transparency(image, page)
@@ -165,3 +165,21 @@ def _leave_out_transparency(image: StoredImage, page: Any) -> None:
     if values.any() and np.isin(values, (0, 255, np.iinfo(page.dtype).max)).all():
         image.bands.setdefault("good_bands", np.ones(image.data.shape[axis], bool))[-1] = False
         image.notes.append("The last band is transparency and was left out.")
+
+
+def _described_by(path: Path) -> Path | None:
+    """Return the TIFF whose bands the ENVI header at `path` describes."""
+    is_header = path.suffix.lower() == ".hdr" and path.is_file() and is_envi_header(path)
+    return Header(path).tiff_beside() if is_header else None
+
+
+FORMAT = Format(
+    "tiff",
+    read_image,
+    endings=(".tif", ".tiff", ".btf", ".tf8", ".lsm", ".qptiff", ".gtif"),
+    signatures=(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+    claims=_described_by,
+    priority=-1,
+    options=("series",),
+    is_cube=is_stack,
+)

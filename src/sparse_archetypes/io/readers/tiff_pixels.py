@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tifffile
 
 from sparse_archetypes.io.readers.errors import DEFLATE_RATIO, UnreadableFile, blaming
 from sparse_archetypes.io.readers.lazy import BlockSource, window_shape
@@ -23,6 +22,8 @@ _BEST_RATIOS = {1: 1, 5: 4096, 8: DEFLATE_RATIO, 32946: DEFLATE_RATIO, 32773: 64
 @contextmanager
 def open_tiff(path: Path | str) -> Iterator[Any]:
     """Open a TIFF with tifffile's log silenced: we report damage ourselves, as errors."""
+    import tifffile
+
     thread = threading.get_ident()
 
     def from_another_thread(record: logging.LogRecord) -> bool:
@@ -81,6 +82,8 @@ def open_pages(path: Path, pages: list[Any], shape: tuple[int, ...]) -> Any:
 
 
 def _check_codec(path: Path, page: Any) -> None:
+    import tifffile
+
     if page.dtype is None:
         raise UnreadableFile(f"{path} has {page.bitspersample}-bit samples of an unknown type.")
     if page.compression not in tifffile.TIFF.DECOMPRESSORS:
@@ -145,6 +148,8 @@ class _Pages(BlockSource):
         return block.reshape(window_shape(window))
 
     def _page(self, file: Any, place: int, previous: Any) -> Any:
+        import tifffile
+
         if self.is_lsm:
             # An LSM page's own offsets are wrong; tifffile mends them while opening the file.
             return file.pages[place]

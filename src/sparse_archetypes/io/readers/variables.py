@@ -17,7 +17,7 @@ from sparse_archetypes.io.readers.attributes import (
     stated_unit,
 )
 from sparse_archetypes.io.readers.bands_last import requested_axis
-from sparse_archetypes.io.readers.envi_georeference import add_georeference
+from sparse_archetypes.io.readers.envi.georeference import add_georeference
 from sparse_archetypes.io.readers.errors import UnreadableFile, listed
 from sparse_archetypes.io.readers.stored import Axis, Request, StoredImage, axis_letter, named_axes
 from sparse_archetypes.units import names_spectral_axis, unit_in_label

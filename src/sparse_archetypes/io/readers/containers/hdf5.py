@@ -8,10 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from sparse_archetypes.io.readers.attributes import as_numbers, as_text
+from sparse_archetypes.io.readers.containers.declaring import container_format
 from sparse_archetypes.io.readers.errors import blaming, check_unpacked_size
 from sparse_archetypes.io.readers.lazy import BlockSource
 from sparse_archetypes.io.readers.stored import Axis, StoredImage, axis_letter
@@ -30,6 +30,8 @@ class _Dataset(BlockSource):
     name: str
 
     def read(self, window: tuple[slice, ...]) -> np.ndarray:
+        import h5py
+
         with h5py.File(self.path, "r") as file:
             return file[self.name][window]
 
@@ -37,6 +39,8 @@ class _Dataset(BlockSource):
 @contextmanager
 def open_container(path: Path) -> Iterator[Container]:
     """List the datasets of an HDF5 file. Links to other files are not followed."""
+    import h5py
+
     with blaming(path, "HDF5"), h5py.File(path, "r") as file:
         with path.open("rb") as raw:
             is_matlab = raw.read(6) == b"MATLAB" or path.suffix.lower() == ".mat"
@@ -103,6 +107,8 @@ def _load(path: Path, dataset: Any) -> np.ndarray:
 
 
 def _open_lazily(path: Path, dataset: Any) -> Any:
+    import h5py
+
     offset = dataset.id.get_offset()
     is_plain = dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
     if offset is not None and is_plain and dataset.id.get_storage_size() == dataset.nbytes:
@@ -148,3 +154,11 @@ def _describe_hyperspy(group: Any, image: StoredImage) -> None:
     if values.size and not np.array_equal(values, np.arange(values.size)):
         image.describe_bands("wavelengths", values, "signal axis")
         image.bands["wavelength_unit"] = scale.unit
+
+
+FORMAT = container_format(
+    "hdf5",
+    open_container,
+    endings=(".h5", ".hdf5", ".he5", ".hspy", ".nc", ".nxs"),
+    signatures=(b"\x89HDF", b"MATLAB 7.3"),
+)

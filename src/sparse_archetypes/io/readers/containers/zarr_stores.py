@@ -11,13 +11,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 
+from sparse_archetypes.io.readers.containers.declaring import container_format
 from sparse_archetypes.io.readers.errors import UnreadableFile, blaming, check_unpacked_size
 from sparse_archetypes.io.readers.labels import describe_by_labels
 from sparse_archetypes.io.readers.lazy import BlockSource
 from sparse_archetypes.io.readers.stored import StoredImage
 from sparse_archetypes.io.readers.variables import Container, Variable
+
+_METADATA_FILES = ("zarr.json", ".zarray", ".zgroup")
 
 
 @dataclass(eq=False)
@@ -25,6 +27,8 @@ class _Array(BlockSource):
     kind = "Zarr"
 
     def read(self, window: tuple[slice, ...]) -> np.ndarray:
+        import zarr
+
         return np.asarray(zarr.open_array(self.path, mode="r")[window])
 
 
@@ -45,7 +49,7 @@ def _metadata(folder: Path) -> dict[str, Any] | None:
     def document(name: str) -> Any:
         return json.loads((folder / name).read_bytes()) if (folder / name).is_file() else None
 
-    for name in ("zarr.json", ".zarray", ".zgroup"):
+    for name in _METADATA_FILES:
         if (metadata := document(name)) is not None:
             attributes = metadata.get("attributes") or document(".zattrs") or {}
             return metadata | {"attributes": attributes | attributes.get("ome", {})}
@@ -101,6 +105,8 @@ def _variable(folder: Path, name: str, metadata: dict[str, Any]) -> Variable:
 
 
 def _open(folder: Path, metadata: dict[str, Any]) -> Any:
+    import zarr
+
     codecs = [metadata.get(key) for key in ("codecs", "filters", "compressor")]
     if "pickle" in json.dumps(codecs).lower():
         raise UnreadableFile(
@@ -149,3 +155,15 @@ def _ome_level(folder: Path, name: str, attributes: dict[str, Any], index: int) 
 
     variable.describe = describe
     return variable
+
+
+def _store_of(path: Path) -> Path | None:
+    """Return the Zarr folder that `path` is, or that it holds the metadata of."""
+    folder = path.parent if path.name in (*_METADATA_FILES, ".zattrs") else path
+    has_metadata = any((folder / name).is_file() for name in _METADATA_FILES)
+    return (
+        folder if has_metadata or (folder.is_dir() and folder.suffix.lower() == ".zarr") else None
+    )
+
+
+FORMAT = container_format("zarr", open_container, shared_endings=(".zarr",), claims=_store_of)

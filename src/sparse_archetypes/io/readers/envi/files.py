@@ -6,14 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from sparse_archetypes.io.readers.envi_georeference import add_georeference
-from sparse_archetypes.io.readers.envi_header import Header, data_beside, header_beside
+from sparse_archetypes.io.readers.envi.georeference import add_georeference
+from sparse_archetypes.io.readers.envi.header import (
+    DATA_SUFFIXES,
+    Header,
+    data_beside,
+    header_beside,
+    is_envi_header,
+)
 from sparse_archetypes.io.readers.errors import (
     DEFLATE_RATIO,
     UnreadableFile,
     blaming,
     check_unpacked_size,
 )
+from sparse_archetypes.io.readers.formats import Format, all_formats, first_bytes, format_by_ending
 from sparse_archetypes.io.readers.labels import describe_by_labels
 from sparse_archetypes.io.readers.missing import without_deleted
 from sparse_archetypes.io.readers.stored import Request, StoredImage, named_axes
@@ -23,6 +30,8 @@ from sparse_archetypes.spectra import Spectra
 _DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _COMPLEX_TYPES = (6, 9)
 _AXES = {"bsq": "CYX", "bil": "YCX", "bip": "YXC"}
+# Raw values can begin with any bytes, so a header counts for more than a shorter signature.
+_SURE_SIGNATURE_BYTES = 12
 
 
 def read_image(path: Path, request: Request) -> StoredImage:
@@ -240,3 +249,39 @@ def _add_scaling(image: StoredImage, header: Header) -> None:
             image.bands["offset"] = image.bands["offset"] / factor
         then = "then " if applied else ""
         image.notes.append(f"Values are {then}divided by the '{key}' of {factor:g}.")
+
+
+def _one_of_a_pair(path: Path) -> Path | None:
+    """Claim a header, a library, or a file of no other format that has a header beside it."""
+    suffix = path.suffix.lower()
+    if path.is_dir() or (format_by_ending(path) and suffix not in FORMAT.endings):
+        return None
+    signatures = (mark for each in all_formats().values() for mark in each.signatures)
+    if first_bytes(path).startswith(
+        tuple(s for s in signatures if len(s) >= _SURE_SIGNATURE_BYTES)
+    ):
+        return None
+    header = header_beside(path)
+    return path if suffix in FORMAT.endings or (header and is_envi_header(header)) else None
+
+
+def _is_image(path: Path) -> bool:
+    header = path if path.suffix.lower() == ".hdr" else header_beside(path)
+    if header is None or path.suffix.lower() == ".sli":
+        return False
+    try:
+        file_type = Header(header).text("file type").lower()
+    except UnreadableFile:
+        return is_envi_header(header)
+    return "library" not in file_type and "classification" not in file_type
+
+
+FORMAT: Format = Format(
+    "envi",
+    read_image,
+    endings=(".hdr", ".sli"),
+    shared_endings=tuple(filter(None, DATA_SUFFIXES)),
+    claims=_one_of_a_pair,
+    priority=-2,
+    is_cube=_is_image,
+)

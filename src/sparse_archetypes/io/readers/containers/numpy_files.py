@@ -13,6 +13,7 @@ from typing import IO, Any, Literal
 import numpy as np
 from numpy.lib import format as npy
 
+from sparse_archetypes.io.readers.containers.declaring import container_format
 from sparse_archetypes.io.readers.errors import (
     DEFLATE_RATIO,
     UnreadableFile,
@@ -94,3 +95,8 @@ def _load_member(
     check_unpacked_size(path, member.file_size)
     with archive.open(member) as content:
         return npy.read_array(content, allow_pickle=False)
+
+
+FORMAT = container_format(
+    "numpy", open_container, endings=(".npy", ".npz"), signatures=(npy.MAGIC_PREFIX,)
+)

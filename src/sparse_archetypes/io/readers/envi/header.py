@@ -8,7 +8,7 @@ from sparse_archetypes.io.readers.errors import UnreadableFile, listed
 from sparse_archetypes.io.readers.text import decode, read_lines
 from sparse_archetypes.limits import MAX_HEADER_BYTES
 
-_DATA_SUFFIXES = (
+DATA_SUFFIXES = (
     *("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".cube", ".sli"),
     *(".bin", ".envi", ".hyspex", ".float", ".rfl"),
 )
@@ -125,7 +125,7 @@ def header_beside(data_path: Path) -> Path | None:
     return None
 
 
-def data_beside(header_path: Path, suffixes: tuple[str, ...] = _DATA_SUFFIXES) -> Path:
+def data_beside(header_path: Path, suffixes: tuple[str, ...] = DATA_SUFFIXES) -> Path:
     """Return the one data file that a header describes."""
     names = [header_path.stem + suffix for suffix in suffixes]
     wanted = {name.lower() + packed for name in names for packed in ("", ".gz")}

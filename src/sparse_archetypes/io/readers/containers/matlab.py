@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.io
 
+from sparse_archetypes.io.readers.containers.declaring import container_format
 from sparse_archetypes.io.readers.errors import (
     DEFLATE_RATIO,
     UnreadableFile,
@@ -26,6 +26,8 @@ _VALUE_BYTES = {"double": 8, "single": 4, "logical": 1} | {
 @contextmanager
 def open_container(path: Path) -> Iterator[Container]:
     """List the arrays of a .mat file, those inside structs included."""
+    import scipy.io
+
     with blaming(path, "a MATLAB file"):
         variables: list[Variable] = []
         for name, shape, kind in scipy.io.whosmat(path, appendmat=False):
@@ -38,6 +40,8 @@ def open_container(path: Path) -> Iterator[Container]:
 
 
 def _load(path: Path, name: str, shape: tuple[int, ...], kind: str) -> Any:
+    import scipy.io
+
     if math.prod(shape) > DEFLATE_RATIO * path.stat().st_size:
         raise UnreadableFile(f"{path} is truncated: it is too small to hold {name} {shape}.")
     check_unpacked_size(path, math.prod(shape) * _VALUE_BYTES.get(kind, 1))
@@ -52,3 +56,6 @@ def _fields(name: str, value: Any) -> Iterator[Variable]:
             yield from _fields(f"{name}.{field}", value[field].item())
     else:
         yield Variable(name, value.shape, value.dtype.kind in "biuf", lambda: value)
+
+
+FORMAT = container_format("matlab", open_container, endings=(".mat",), signatures=(b"MATLAB 5",))

@@ -1,0 +1,1 @@
+"""Formats that hold named arrays, among which the cube has to be found."""
