@@ -3,7 +3,7 @@ import inspect
 import numpy as np
 import pytest
 
-from sparse_archetypes import unmix
+from sparse_archetypes import Cube, unmix
 from sparse_archetypes.settings import Settings
 
 
@@ -18,6 +18,7 @@ def test_unmix_takes_and_documents_every_setting():
 @pytest.mark.parametrize(
     "name, values",
     {
+        "preset": ["Raman", 3],
         "density": [0, 1.5, np.nan, "dense", True],
         "max_nonzeros": [0, 2.5],
         "lam": [-1, None, np.nan],
@@ -47,3 +48,24 @@ def test_two_budgets_are_refused():
 def test_numpy_numbers_are_numbers():
     settings = Settings(density=np.float32(0.5), binning=np.uint8(2), nodata=np.int16(-9))
     assert (settings.density, settings.binning, settings.nodata) == (0.5, 2, -9)
+
+
+def test_a_preset_gives_way_to_what_is_given():
+    assert Settings.given({"preset": "fluorescence"}).background == "auto"
+    settings = Settings.given({"preset": "fluorescence", "background": None})
+    assert (settings.background, settings.dark) == (None, "auto")
+    assert Settings.given({"preset": "paper", "max_nonzeros": 9}).max_nonzeros == 9
+
+
+def test_unmix_says_what_its_preset_set(scene):
+    result = unmix(scene, 3, preset="fluorescence", dark=None)
+    assert (result.settings["background"], result.dark) == ("auto", None)
+    assert "The preset 'fluorescence' set background='auto'." in result.notes
+
+
+def test_several_ranges_of_wavelengths_are_left_out(scene):
+    cube = Cube(scene, wavelengths=np.arange(400, 800, 50))
+    result = unmix(cube, 3, exclude_wavelengths=[(440, 460), (760, 700)])
+    assert np.flatnonzero(np.isnan(result.spectra[0])).tolist() == [1, 6, 7]
+    with pytest.raises(ValueError, match="run from 400 to 750"):
+        unmix(cube, 3, exclude_wavelengths=[(0.44, 0.46)])

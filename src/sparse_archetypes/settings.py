@@ -1,118 +1,196 @@
-"""Every option and its default, which the library, the widget and the command line share."""
+"""Every option of `unmix`, declared once for the library, the command line and the dock."""
 
 import dataclasses
-import math
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
-BACKGROUND_METHODS = ("auto", "otsu", "li", "triangle")
-LABEL_RULES = ("nearest", "abundance")
-STARTS = ("auto", "mip", "spa", "zero")
-SOLVERS = ("exact", "proximal")
+from sparse_archetypes.options import Kind, Option, Topic, check_option, option
+from sparse_archetypes.presets import PRESETS, with_preset
 
-
-def check_option(
-    name: str,
-    value: Any,
-    words: tuple[Any, ...] = (),
-    *,
-    kind: type | None = None,
-    low: float = -math.inf,
-    high: float = math.inf,
-) -> None:
-    """Raise ValueError unless `value` is one of `words`, or a `kind` of number within bounds."""
-    if (value is None or isinstance(value, str)) and value in words:
-        return
-    number: Any = value
-    if kind and isinstance(value, kind) and not isinstance(value, bool) and low <= number <= high:
-        return
-    allowed = [repr(word) for word in words]
-    if kind:
-        bounds = f" from {low:g} to {high:g}" if high < math.inf else f" of {low:g} or more"
-        noun = "a whole number" if kind is Integral else "a number"
-        allowed.insert(0, noun + (bounds if low > -math.inf else ""))
-    raise ValueError(f"{name} must be {' or '.join(allowed)}, not {value!r}.")
+__all__ = ["Settings", "SolverSettings", "check_option"]
 
 
+# ruff: noqa: RUF009
+# One row of a table for each option reads better than one line for each argument.
+# fmt: off
 @dataclass(frozen=True, kw_only=True)
 class SolverSettings:
     """The options that `SparseAA` documents."""
 
-    density: float | str = "auto"
-    max_nonzeros: int | None = None
-    lam: float | str = "auto"
-    init: Any = "auto"
-    solver: str = "exact"
-    mip_solver: str = "HIGHS"
-    local_search: bool = True
-    tol: float = 1e-4
-    max_iter: int = 500
+    density: float | str = option(
+        "auto", Kind.NUMBER, Topic.MODEL,
+        "The share of the spectra's values that may be non-zero, above 0 and up to 1.",
+        words=("auto",), low=0, high=1,
+    )
+    max_nonzeros: int | None = option(
+        None, Kind.COUNT, Topic.MODEL, "The same limit as a count.", low=1
+    )
+    lam: float | str = option(
+        "auto", Kind.NUMBER, Topic.MODEL,
+        "How closely the spectra must stay to mixtures of real pixels; larger is closer.",
+        words=("auto", "validate"), low=0, label="Lambda",
+    )
+    init: Any = option(
+        "auto", Kind.WORD, Topic.SOLVER, "Where the fit begins; auto races several starts.",
+        words=("auto", "mip", "spa", "zero"), label="Start", takes_arrays=True,
+    )
+    solver: str = option(
+        "exact", Kind.WORD, Topic.SOLVER,
+        "exact is the fast one, and proximal is the paper's Algorithm 1.",
+        words=("exact", "proximal"), label="Solver",
+    )
+    mip_solver: str = option(
+        "HIGHS", Kind.TEXT, Topic.SOLVER, "cvxpy's solver for the MIP start.", metavar="NAME"
+    )
+    local_search: bool = option(
+        True, Kind.SWITCH, Topic.SOLVER,
+        "Try swaps among the non-zeros, and moves of whole archetypes.", label="Local search",
+    )
+    tol: float = option(
+        1e-4, Kind.NUMBER, Topic.SOLVER, "Stop when the fit improves by less than this share.",
+        low=0,
+    )
+    max_iter: int = option(
+        500, Kind.COUNT, Topic.SOLVER, "Stop after this many sweeps, and say so.",
+        low=1, label="Most sweeps",
+    )
 
     def __post_init__(self) -> None:
-        check_option("density", self.density, ("auto",), kind=Real, low=0, high=1)
+        for name, declared in self.options().items():
+            declared.check(name, getattr(self, name))
         if self.density == 0:
             raise ValueError("density must be above 0: it is the share of values that may be kept.")
-        check_option("max_nonzeros", self.max_nonzeros, (None,), kind=Integral, low=1)
         if self.max_nonzeros is not None and self.density != "auto":
             raise ValueError("Give density or max_nonzeros, not both: they set the same budget.")
-        check_option("lam", self.lam, ("auto", "validate"), kind=Real, low=0)
-        if self.init is None or isinstance(self.init, str):
-            check_option("init", self.init, STARTS)
-        check_option("solver", self.solver, SOLVERS)
-        check_option("tol", self.tol, kind=Real, low=0)
-        check_option("max_iter", self.max_iter, kind=Integral, low=1)
+
+    @classmethod
+    def options(cls) -> dict[str, Option]:
+        """Return the declaration of each option, by name."""
+        return {field.name: field.metadata["option"] for field in dataclasses.fields(cls)}
 
     @classmethod
     def names(cls) -> list[str]:
         """Return the names of the options."""
-        return [field.name for field in dataclasses.fields(cls)]
+        return list(cls.options())
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(SolverSettings):
-    """Every option of `unmix` after the number of archetypes. `unmix` documents them."""
+    """Every option of `unmix` after the number of archetypes. `unmix` documents them in full."""
 
-    band_axis: int | str | None = None
-    bands: Any = None
-    wavelength_range: tuple[float, float] | None = None
-    wavelengths: Any = None
-    nodata: float | None = None
-    gain: Any = None
-    offset: Any = None
+    preset: str | None = option(
+        None, Kind.WORD, Topic.KIND_OF_DATA,
+        "Set the options that suit this kind of data, unless they are given too.",
+        words=tuple(PRESETS),
+    )
 
-    mask: Any = None
-    background: str | float | None = None
-    dark: Any = None
-    binning: int | str = "auto"
-    saturation: float | None = None
-    reject_outliers: bool = True
-    normalize: bool = True
+    band_axis: int | str | None = option(
+        None, Kind.AXIS, Topic.READING, "The axis of the bands: a number from 0, or a name like C."
+    )
+    wavelengths: Any = option(None, Kind.PER_BAND, Topic.READING, "The centre of each band.")
+    nodata: float | None = option(
+        None, Kind.NUMBER, Topic.READING,
+        "The stored value that marks a missing measurement, such as -9999.",
+        label="No-data", unset="as in the file", takes_nan=True,
+    )
+    gain: Any = option(
+        None, Kind.PER_BAND, Topic.READING,
+        "Stored values are multiplied by this: one, or one a band.",
+    )
+    offset: Any = option(
+        None, Kind.PER_BAND, Topic.READING, "Added after the gain: one, or one a band."
+    )
 
-    fixed_spectra: Any = None
-    start_spectra: Any = None
-    library: Any = None
+    bands: Any = option(
+        None, Kind.BANDS, Topic.BANDS, "Use exactly these bands, counted from 0."
+    )
+    wavelength_range: tuple[float, float] | None = option(
+        None, Kind.RANGE, Topic.BANDS, "Use the bands in this range; lengths are in nanometres."
+    )
+    exclude_wavelengths: Any = option(
+        None, Kind.RANGES, Topic.BANDS,
+        "Leave out the bands in these ranges, such as those of water vapour.",
+    )
 
-    label_by: str = "nearest"
-    min_purity: float = 0.0
-    min_region: int = 0
-    resamples: int = 0
+    mask: Any = option(
+        None, Kind.IMAGE, Topic.PIXELS, "An image that is non-zero where a pixel is to be used."
+    )
+    background: str | float | None = option(
+        None, Kind.NUMBER, Topic.PIXELS,
+        "Leave out pixels whose mean over the bands is at most this, or a threshold found so.",
+        words=("auto", "otsu", "li", "triangle"), label="Background",
+    )
+    dark: Any = option(
+        None, Kind.PER_BAND, Topic.PIXELS,
+        "What the detector reads with no light, which is taken off every pixel.",
+        words=("auto",), label="Dark level",
+    )
+    saturation: float | None = option(
+        None, Kind.NUMBER, Topic.PIXELS,
+        "Leave out pixels that reach this stored value, such as 255 or 4095.", label="Saturation",
+    )
 
-    n_jobs: int | None = None
-    scheduler: Any = None
-    random_state: int | None = 0
+    binning: int | str = option(
+        "auto", Kind.COUNT, Topic.MODEL,
+        "Learn the spectra from squares of this many pixels a side; the maps keep every pixel.",
+        words=("auto",), low=1, label="Binning",
+    )
+    reject_outliers: bool = option(
+        True, Kind.SWITCH, Topic.MODEL,
+        "Keep hot and saturated pixels out of the fit; they are still mapped.",
+        label="Ignore stray pixels",
+    )
+    normalize: bool = option(
+        True, Kind.SWITCH, Topic.MODEL,
+        "Compare the shapes of spectra, not their brightness; off is plain linear mixing.",
+        label="Ignore brightness",
+    )
+    resamples: int = option(
+        0, Kind.COUNT, Topic.MODEL,
+        "Fit again this many times on resampled pixels, to see how far the spectra move.",
+        low=0, label="Resamples",
+    )
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_option("background", self.background, (None, *BACKGROUND_METHODS), kind=Real)
-        if isinstance(self.dark, str):
-            check_option("dark", self.dark, ("auto",), kind=Real)
-        if self.nodata == self.nodata:  # NaN is allowed
-            check_option("nodata", self.nodata, (None,), kind=Real)
-        check_option("binning", self.binning, ("auto",), kind=Integral, low=1)
-        check_option("saturation", self.saturation, (None,), kind=Real)
-        check_option("label_by", self.label_by, LABEL_RULES)
-        check_option("min_purity", self.min_purity, kind=Real, low=0, high=1)
-        check_option("min_region", self.min_region, kind=Integral, low=0)
-        check_option("resamples", self.resamples, kind=Integral, low=0)
-        check_option("random_state", self.random_state, (None,), kind=Integral, low=0)
+    fixed_spectra: Any = option(
+        None, Kind.SPECTRA, Topic.KNOWN_SPECTRA,
+        "Keep these as given; they count towards the number of archetypes.",
+    )
+    start_spectra: Any = option(
+        None, Kind.SPECTRA, Topic.KNOWN_SPECTRA, "Start from these, and let them move."
+    )
+    library: Any = option(
+        None, Kind.SPECTRA, Topic.KNOWN_SPECTRA, "Name each archetype after its nearest entry."
+    )
+
+    label_by: str = option(
+        "nearest", Kind.WORD, Topic.MAPS,
+        "Label a pixel by its nearest archetype, or by its largest abundance.",
+        words=("nearest", "abundance"), label="Cluster by",
+    )
+    min_purity: float = option(
+        0.0, Kind.NUMBER, Topic.MAPS, "Give label 0 where the largest abundance is lower.",
+        low=0, high=1, label="Least purity",
+    )
+    min_region: int = option(
+        0, Kind.COUNT, Topic.MAPS, "Specks of fewer pixels take their neighbours' label.",
+        low=0, label="Least region",
+    )
+
+    n_jobs: int | None = option(
+        None, Kind.COUNT, Topic.RUNNING, "The number of threads; all cores unless given.",
+        label="Threads", unset="all", flags="-j --jobs",
+    )
+    scheduler: Any = option(
+        None, Kind.TEXT, Topic.RUNNING, "Run on a Dask cluster, such as tcp://host:8786.",
+        metavar="ADDRESS",
+    )
+    random_state: int | None = option(
+        0, Kind.COUNT, Topic.RUNNING,
+        "Seeds every random step: the same seed gives the same result.",
+        words=(None,), low=0, label="Seed", unset="random", flags="--seed",
+    )
+
+    @classmethod
+    def given(cls, options: dict[str, Any]) -> Self:
+        """Return the settings for the options that a caller gave, a preset's among them."""
+        return cls(**with_preset(options))

@@ -23,7 +23,7 @@ Example:
 @options.output
 @options.bands
 @options.pixels
-@options.cluster_map
+@options.maps
 @options.running
 @options.reading
 def apply(saved: Path, **typed: Any) -> None:

@@ -16,7 +16,7 @@ from sparse_archetypes.settings import Settings
 def check_settings(options: dict[str, Any]) -> None:
     """Refuse values that no file could use, once and before any file is opened."""
     try:
-        Settings(**{name: options[name] for name in Settings.names() if name in options})
+        Settings.given({name: options[name] for name in Settings.names() if name in options})
     except ValueError as error:
         raise click.UsageError(explain(error)) from error
 

@@ -35,12 +35,13 @@ Examples:
     options.option("--movie", None, "FILE is a movie: find sparse images and their time courses."),
     options.option("--time-axis", values.AXIS, "A movie's frames, unless on axis T or the first."),
 )
+@options.kind_of_data
 @options.output
 @options.bands
 @options.pixels
 @options.known_spectra
 @options.model
-@options.cluster_map
+@options.maps
 @options.running
 @options.reading
 @options.solver

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from sparse_archetypes.limits import MAX_BANDS
+from sparse_archetypes.options import Kind, Option
 
 
 class Value(click.ParamType):
@@ -103,3 +104,26 @@ UNITS = Value("UNITS", lambda text: _names(text) if "," in text else text, "unit
 SHAPE = Value("SHAPE", lambda text: tuple(map(_whole, re.split("[x,]", text))), "ROWSxCOLUMNS")
 TRANSFORM = Value("A,B,C,D,E,F", _six_numbers, "six numbers with commas")
 FILE = click.Path(exists=True, path_type=Path)
+
+
+def taken_by(option: Option) -> dict[str, Any]:
+    """Return the arguments that make a click option take what the library's `option` takes."""
+    words = [word for word in option.words if word is not None]
+    whole = FROM_ZERO if option.low == 0 else Value("N", int, "a whole number")
+    if option.low == 1:
+        whole = count(*words)
+    by_kind: dict[Kind, dict[str, Any]] = {
+        Kind.WORD: {"type": click.Choice(words)},
+        Kind.SWITCH: {"is_flag": True},
+        Kind.NUMBER: {"type": number(*words)},
+        Kind.COUNT: {"type": whole},
+        Kind.TEXT: {"type": str},
+        Kind.AXIS: {"type": AXIS},
+        Kind.PER_BAND: {"type": per_band(*words)},
+        Kind.BANDS: {"type": BANDS, "metavar": "0-102,108,..."},
+        Kind.RANGE: {"type": (float, float), "metavar": "LOW HIGH"},
+        Kind.RANGES: {"type": (float, float), "metavar": "LOW HIGH", "multiple": True},
+        Kind.IMAGE: {"type": FILE, "metavar": "FILE"},
+        Kind.SPECTRA: {"type": FILE, "metavar": "FILE"},
+    }
+    return by_kind[option.kind]

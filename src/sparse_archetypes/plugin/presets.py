@@ -1,14 +1,14 @@
-"""Starting values of the widget's controls for the three common kinds of data."""
+"""Starting values of the widget's controls for each kind of data."""
 
 from typing import Any
 
+from sparse_archetypes import presets
 from sparse_archetypes.cube import Cube
 
 REFLECTANCE, FLUORESCENCE, MOVIE = "Reflectance", "Fluorescence", "Movie"
 
 PRESETS: dict[str, dict[str, Any]] = {
-    REFLECTANCE: {},
-    FLUORESCENCE: {"background": "auto", "dark": "auto"},
+    **{name.capitalize(): options for name, options in presets.PRESETS.items()},
     MOVIE: {},
 }
 

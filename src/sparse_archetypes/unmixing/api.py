@@ -1,22 +1,40 @@
 """`unmix`: the one call that takes an image to spectra and maps."""
 
+import functools
 import os
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, ParamSpec
 
 from sparse_archetypes.blocks.job import ProgressOption
+from sparse_archetypes.presets import with_preset
 from sparse_archetypes.result import Unmixing
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.unmixing.pipeline import run_unmixing
 
+Arguments = ParamSpec("Arguments")
 
+
+def _taking_presets(function: Callable[Arguments, Unmixing]) -> Callable[Arguments, Unmixing]:
+    """Fill in a preset's options. Inside, a default that was typed looks like one that was not."""
+
+    @functools.wraps(function)
+    def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Unmixing:
+        options.update(with_preset(options))
+        return function(*arguments, **options)
+
+    return call
+
+
+@_taking_presets
 def unmix(
     data: Any,
     n_archetypes: int | str,
     *,
+    preset: str | None = Settings.preset,
     band_axis: int | str | None = Settings.band_axis,
     bands: Any = Settings.bands,
     wavelength_range: tuple[float, float] | None = Settings.wavelength_range,
+    exclude_wavelengths: Any = Settings.exclude_wavelengths,
     wavelengths: Any = Settings.wavelengths,
     nodata: float | None = Settings.nodata,
     gain: Any = Settings.gain,
@@ -61,6 +79,9 @@ def unmix(
         With any number of image axes. It is read block by block, and never changed.
     n_archetypes : int or "auto"
         How many materials to find, fixed ones included. See `suggest_n_archetypes`.
+    preset : {"reflectance", "fluorescence", "paper"}, optional
+        Sets the options that are not given, and a note lists them. "paper" runs the paper's three
+        algorithms in turn.
     band_axis : int or str, optional
         By default from the file or the axis names; else last for an array, and first for a layer
         that is not RGB.
@@ -68,6 +89,8 @@ def unmix(
         The bands to use, in place of those that the file calls good.
     wavelength_range : (float, float), optional
         Use only the bands in this range, in the cube's unit (nm for a length).
+    exclude_wavelengths : list of (float, float), optional
+        Leave out the bands in these ranges.
     wavelengths, nodata, gain, offset : optional
         In place of the file's. A value is ``stored * gain + offset``, and `nodata` is compared with
         the stored numbers. ``nodata=nan`` says that no number stands for missing data.
@@ -168,4 +191,4 @@ def unmix_together(
     is_one_image = isinstance(images, str | os.PathLike) or hasattr(images, "shape")
     if is_one_image or not (inputs := list(images)):
         raise ValueError("unmix_together needs a list of one or more images.")
-    return run_unmixing(inputs, n_archetypes, Settings(**options), progress)
+    return run_unmixing(inputs, n_archetypes, Settings.given(options), progress)

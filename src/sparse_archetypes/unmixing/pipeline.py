@@ -9,6 +9,7 @@ import numpy as np
 from sparse_archetypes.blocks.job import ProgressOption, start_job
 from sparse_archetypes.colors import palette
 from sparse_archetypes.limits import MAX_ARCHETYPES
+from sparse_archetypes.presets import preset_notes
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.result import Match, Unmixing
 from sparse_archetypes.settings import Settings, check_option
@@ -54,7 +55,12 @@ def run_unmixing(
         uncovered = np.isnan(fixed.values).any(axis=0)
         prepare_scenes(scenes, job.seed(), report.part(0, 0.08, "Reading"), uncovered)
 
-        notes = [*fixed.notes, *hints.notes, *library.notes]
+        notes = [
+            *preset_notes(settings.preset, vars(settings)),
+            *fixed.notes,
+            *hints.notes,
+            *library.notes,
+        ]
         used = scenes[0].calibration.bands
         if len(library) and len(lacking := used[np.isnan(library.values[:, used]).all(axis=0)]):
             notes.append(f"The library lacks {describe_bands(lacking)}: matched on the rest.")

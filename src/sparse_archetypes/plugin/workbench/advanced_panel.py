@@ -6,111 +6,31 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, LineEdit, SpinBox
 from qtpy.QtWidgets import QWidget
 
+from sparse_archetypes.options import Kind, Option, Topic
 from sparse_archetypes.plugin.band_ranges import format_ranges, parse_ranges
 from sparse_archetypes.plugin.workbench import controls
 from sparse_archetypes.plugin.workbench.controls import WordOrNumber
 from sparse_archetypes.plugin.workbench.state import State
-from sparse_archetypes.settings import BACKGROUND_METHODS, LABEL_RULES, SOLVERS, STARTS, Settings
+from sparse_archetypes.settings import Settings
 
 MOVIE_OPTIONS = ("nodata", "lam", "n_jobs", "random_state")
 
-_OFF, _AUTO = {"off": None}, {"auto": "auto"}
+_LARGEST_COUNT = 2**31 - 1
 
 
-def _option_controls() -> dict[str, tuple[str, Any, str]]:
-    """Each option's label, control and tooltip."""
-    methods = dict(zip(BACKGROUND_METHODS, BACKGROUND_METHODS, strict=True))
-    return {
-        "background": (
-            "Background",
-            WordOrNumber("Background", _OFF | methods),
-            "Leave out dark pixels: by a threshold method, or below a mean value that you type.",
-        ),
-        "dark": (
-            "Dark level",
-            WordOrNumber("The dark level", _OFF | _AUTO),
-            "What the detector reads with no light. It is taken off every pixel.",
-        ),
-        "binning": (
-            "Binning",
-            WordOrNumber("Binning", _AUTO | {"off": 1, "2": 2, "4": 4}, int),
-            "Learn the spectra from averaged blocks of pixels, which helps with noisy images.\n"
-            "The maps keep their full resolution.",
-        ),
-        "nodata": (
-            "No-data",
-            WordOrNumber("The no-data value", {"as in the file": None}),
-            "The stored value that marks a missing measurement, such as -9999.",
-        ),
-        "saturation": (
-            "Saturation",
-            WordOrNumber("Saturation", _OFF),
-            "Leave out pixels that reach this stored value, such as 255 or 4095.",
-        ),
-        "reject_outliers": (
-            "",
-            CheckBox(text="Ignore stray pixels"),
-            "Keep hot pixels and spikes from becoming archetypes.",
-        ),
-        "normalize": (
-            "",
-            CheckBox(text="Ignore brightness"),
-            "Compare the shapes of spectra, so that shade or concentration makes no archetype.\n"
-            "Untick for plain linear mixing.",
-        ),
-        "label_by": (
-            "Cluster by",
-            ComboBox(choices=LABEL_RULES),
-            "Give each pixel to the archetype that is nearest, or that has the largest abundance.",
-        ),
-        "min_purity": (
-            "Least purity",
-            FloatSpinBox(min=0, max=1, step=0.05),
-            "Leave a pixel out of the clusters unless one archetype has this share of it.",
-        ),
-        "min_region": (
-            "Least region",
-            SpinBox(min=0, max=10**6),
-            "Specks of fewer pixels take the cluster of their neighbours.",
-        ),
-        "resamples": (
-            "Resamples",
-            SpinBox(min=0, max=1000),
-            "Fit again this many times on resampled pixels, to see how stable each spectrum is.",
-        ),
-        "lam": (
-            "Lambda",
-            WordOrNumber("Lambda", _AUTO | {"validate": "validate"}),
-            "How closely the archetypes must stay to real pixels.\n"
-            "Smaller values let them be purer than any pixel.",
-        ),
-        "init": ("Start", ComboBox(choices=STARTS), "Where the fit begins. Auto tries several."),
-        "solver": (
-            "Solver",
-            ComboBox(choices=SOLVERS),
-            "Exact is the fast one. Proximal is the algorithm of the paper.",
-        ),
-        "local_search": (
-            "",
-            CheckBox(text="Refine sparse spectra"),
-            "Try swapping the bands that sparse spectra use, for a better fit.",
-        ),
-        "max_iter": (
-            "Most sweeps",
-            SpinBox(min=1, max=10**6),
-            "The fit stops here if it has not settled, and says so.",
-        ),
-        "n_jobs": (
-            "Threads",
-            WordOrNumber("Threads", {"all": None}, int),
-            "How many processor cores to use.",
-        ),
-        "random_state": (
-            "Seed",
-            SpinBox(min=0, max=2**31 - 1),
-            "The same seed gives the same result. Try another to see whether it holds.",
-        ),
-    }
+def _control_for(option: Option) -> Any:
+    """Return the control that takes what `option` takes."""
+    assert option.label is not None
+    words = {word or option.unset: word for word in option.choices}
+    if option.kind is Kind.SWITCH:
+        return CheckBox(text=option.label)
+    if option.kind is Kind.WORD:
+        return ComboBox(choices=list(words.items()))
+    if words:
+        return WordOrNumber(option.label, words, int if option.kind is Kind.COUNT else float)
+    if option.kind is Kind.COUNT:
+        return SpinBox(min=int(option.low), max=int(min(option.high, _LARGEST_COUNT)))
+    return FloatSpinBox(min=option.low, max=option.high, step=(option.high - option.low) / 20)
 
 
 class AdvancedPanel(QWidget):
@@ -126,9 +46,11 @@ class AdvancedPanel(QWidget):
         )
         self.options: dict[str, Any] = {}
         rows = [("Skip bands", self.left_out)]
-        for name, (label, control, tooltip) in _option_controls().items():
-            self.options[name] = controls.named(control, name, tooltip)
-            rows.append((label, control))
+        listed = [item for item in Settings.options().items() if item[1].label is not None]
+        for name, option in sorted(listed, key=lambda item: list(Topic).index(item[1].topic)):
+            self.options[name] = controls.named(_control_for(option), name, option.help)
+            label = "" if option.kind is Kind.SWITCH else str(option.label)
+            rows.append((label, self.options[name]))
         self._body = QWidget()
         controls.form(self._body, rows)
         self.fold = controls.Fold(self._body, "advanced", "Show or hide the further options.")

@@ -18,7 +18,7 @@ from sparse_archetypes.result import MovieUnmixing
 from sparse_archetypes.settings import Settings
 
 _FIRST_GUESS_OF_K = 4
-_PRESET_OPTIONS = sorted({name for preset in PRESETS.values() for name in preset})
+_PRESET_OPTIONS = sorted({name for preset in PRESETS.values() for name in preset} - {"density"})
 
 
 class _Sparsity(controls.WordOrNumber):
@@ -145,6 +145,7 @@ class SettingsPanel(QWidget):
     def _on_preset(self, preset: str) -> None:
         self._state.is_movie = preset == MOVIE
         self.advanced.fill(PRESETS[preset], only=_PRESET_OPTIONS)
+        self.sparsity.value = PRESETS[preset].get("density", Settings.density)
         self._refresh_suggest()
         self._state.mode_changed.emit()
 

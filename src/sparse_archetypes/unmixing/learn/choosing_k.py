@@ -73,7 +73,7 @@ def suggest_n_archetypes(
         As `unmix` does.
     """
     check_option("max_archetypes", max_archetypes, kind=Integral, low=1, high=MAX_ARCHETYPES)
-    settings = Settings(**options)
+    settings = Settings.given(options)
     with start_job(settings, progress) as job:
         scenes = [open_scene(data, settings, job.runner)]
         prepare_scenes(scenes, job.seed(), job.report.part(0, 0.5, "Reading"))

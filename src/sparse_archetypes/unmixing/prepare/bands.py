@@ -23,6 +23,10 @@ def chosen_bands(cube: Cube, settings: Settings) -> tuple[np.ndarray, list[str]]
         filters = {"not among the bands chosen": _selection(settings.bands, cube.n_bands)}
     if settings.wavelength_range is not None:
         filters["outside the wavelength range"] = _in_range(cube, settings.wavelength_range)
+    if settings.exclude_wavelengths is not None:
+        filters["in an excluded range of wavelengths"] = ~_in_any_range(
+            cube, settings.exclude_wavelengths
+        )
     used, notes = np.ones(cube.n_bands, bool), []
     for reason, kept in filters.items():
         if (used & ~kept).any():
@@ -58,19 +62,40 @@ def _selection(bands: Any, n_bands: int) -> np.ndarray:
 
 
 def _in_range(cube: Cube, limits: Any) -> np.ndarray:
+    inside = _between(cube, limits, "wavelength_range", "(lowest, highest)")
+    if not inside.any():
+        raise _no_band_in(cube, f"from {min(limits):g} to {max(limits):g}")
+    return inside
+
+
+def _in_any_range(cube: Cube, ranges: Any) -> np.ndarray:
+    form = "a list of (lowest, highest)"
+    is_one_range = not np.iterable(ranges) or any(map(np.isscalar, ranges))
+    inside = np.zeros(cube.n_bands, bool)
+    for limits in [ranges] if is_one_range else ranges:
+        inside |= _between(cube, limits, "exclude_wavelengths", form)
+    # A window that the sensor has cut out already is harmless, but not so a wrong unit.
+    wavelengths = np.asarray(cube.wavelengths)
+    if len(ranges) and (np.max(ranges) < wavelengths.min() / 10):
+        raise _no_band_in(cube, "near the ranges of exclude_wavelengths")
+    return inside
+
+
+def _between(cube: Cube, limits: Any, option: str, form: str) -> np.ndarray:
     if cube.wavelengths is None:
         raise ValueError(
-            f"{cube.source or 'The image'} has no wavelengths, so wavelength_range cannot be "
+            f"{cube.source or 'The image'} has no wavelengths, so {option} cannot be "
             "used. Give wavelengths, or choose bands by index."
         )
     if np.shape(limits) != (2,) or np.asarray(limits).dtype.kind not in "iuf":
-        raise ValueError(f"wavelength_range must be (lowest, highest), not {limits!r}.")
+        raise ValueError(f"{option} must be {form}, not {limits!r}.")
     low, high = sorted(map(float, limits))
-    inside = (cube.wavelengths >= low) & (cube.wavelengths <= high)
-    if not inside.any():
-        raise ValueError(
-            f"No band lies from {low:g} to {high:g}: the wavelengths run from "
-            f"{cube.wavelengths.min():g} to {cube.wavelengths.max():g} "
-            f"{cube.wavelength_unit or 'in an unknown unit'}."
-        )
-    return inside
+    return np.asarray((cube.wavelengths >= low) & (cube.wavelengths <= high))
+
+
+def _no_band_in(cube: Cube, place: str) -> ValueError:
+    wavelengths = np.asarray(cube.wavelengths)
+    return ValueError(
+        f"No band lies {place}: the wavelengths run from {wavelengths.min():g} to "
+        f"{wavelengths.max():g} {cube.wavelength_unit or 'in an unknown unit'}."
+    )

@@ -104,7 +104,7 @@ def region_spectrum(
     ValueError
         If the region holds no valid pixel.
     """
-    settings = Settings(**options)
+    settings = Settings.given(options)
     if isinstance(settings.dark, str):
         raise ValueError("A region's own darkest pixels are not dark: give dark as numbers.")
     with start_job(settings, progress) as job:
