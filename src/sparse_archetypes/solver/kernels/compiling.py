@@ -1,9 +1,14 @@
-"""How every numba kernel is compiled."""
+"""How every numba kernel is compiled and cached, and how a caller hears of a compile."""
 
-from collections.abc import Callable
+import pickle
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.serialize import dumps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,12 +19,87 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "no_cfunc_wrapper": True,  # no kernel is passed as a value, and the wrapper takes time to build
 }
+
+_listeners: list[Callable[[], object]] = []
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use, and keep the machine code on disk where that is possible."""
+    """Compile `function` on first use, and keep the machine code on disk where that is possible.
+
+    A cache that is read-only, full or damaged costs a compile, and never raises.
+    """
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    if compiled is function:  # NUMBA_DISABLE_JIT is set
+        return function
+    compiled._cache = _KernelCache(function)
+    return cast(Function, compiled)
+
+
+@contextmanager
+def on_compile(listener: Callable[[], object]) -> Iterator[None]:
+    """Call `listener` whenever a kernel begins to compile, but not when one is loaded from disk.
+
+    It is called on the thread that compiles, which may be a worker's or another fit's: all wait
+    for the one compiler. So it must be safe on any thread, and must not wait for a kernel. What it
+    raises, such as `Cancelled`, stops that compile and reaches the caller of the kernel.
+    """
+    _listeners.append(listener)
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither the package folder nor the user's cache can be written
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        yield
+    finally:
+        _listeners.remove(listener)
+
+
+class _KernelCache:
+    """What numba asks of a cache, with every failure of the disk turned into a miss."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._disk: Any = None
+        self.cache_path: str | None = None
+        with suppress(RuntimeError, OSError):  # no folder for a cache can be written
+            self._disk = disk = FunctionCache(function)
+            self.cache_path = disk.cache_path
+            stamp = disk._impl.locator.get_source_stamp()
+            disk._cache_file = _CheckedFiles(disk.cache_path, disk._impl.filename_base, stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        loaded = None
+        if self._disk is not None:
+            try:
+                loaded = self._disk.load_overload(signature, context)
+            except Exception:  # a damaged pickle can raise anything
+                self.flush()  # so that the new code can be saved
+        if loaded is None:
+            for listener in list(_listeners):
+                listener()
+        return loaded
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if self._disk is not None:
+            with suppress(Exception):
+                self._disk.save_overload(signature, compiled)
+
+    def flush(self) -> None:
+        if self._disk is not None:
+            with suppress(OSError):
+                self._disk.flush()
+
+
+class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """Stores machine code with a checksum and with what it was compiled from.
+
+    Damaged code would crash the process. And numba writes its index first, so after a full disk
+    the index can point at older code, or at that of another signature.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        code = dumps(data)
+        super().save(key, (key, self._source_stamp, zlib.crc32(code), code))
+
+    def load(self, key: Any) -> Any:
+        if (stored := super().load(key)) is None:
+            return None
+        *label, code = stored
+        return pickle.loads(code) if label == [key, self._source_stamp, zlib.crc32(code)] else None
