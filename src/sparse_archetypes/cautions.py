@@ -1,6 +1,7 @@
 """`Caution`: a warning as text, which also keeps the record that it was worded from."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 OptionWording = Callable[[str, Any], str]
@@ -58,3 +59,14 @@ class Caution(str):
 def _worded(problem: str, advice: str, remedy: Mapping[str, Any], wording: OptionWording) -> str:
     options = " and ".join(wording(option, value) for option, value in remedy.items())
     return f"{problem} {advice.replace('{remedy}', options)}".strip()
+
+
+@dataclass(frozen=True)
+class Remarks:
+    """What one step has to tell the user: what it left out or chose, and reasons for distrust."""
+
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+    def __add__(self, other: "Remarks") -> "Remarks":
+        return Remarks((*self.notes, *other.notes), (*self.warnings, *other.warnings))

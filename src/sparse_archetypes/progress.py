@@ -1,9 +1,12 @@
 """How a running fit reports to its caller, and how the caller stops it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
+
+Item = TypeVar("Item")
 
 
 class Cancelled(Exception):
@@ -51,6 +54,11 @@ class Reporter:
         return Reporter(
             self.callback, stage or self.stage, self._overall(start), self._overall(stop)
         )
+
+    def over(self, items: Sequence[Item]) -> Iterator[tuple[Item, "Reporter"]]:
+        """Yield each item with the reporter for its equal part of this stage."""
+        for index, item in enumerate(items):
+            yield item, self.part(index / len(items), (index + 1) / len(items))
 
     def converting(self, convert: Callable[[np.ndarray], np.ndarray | None]) -> "Reporter":
         """Return a reporter that passes on what `convert` makes of the spectra it is given."""

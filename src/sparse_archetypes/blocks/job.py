@@ -16,7 +16,7 @@ ProgressOption = bool | ProgressCallback | None
 
 @dataclass(frozen=True)
 class Job:
-    """The means of one call."""
+    """Threads, progress and random numbers for one call."""
 
     workers: Workers
     runner: Runner
@@ -30,7 +30,7 @@ class Job:
 
 @contextmanager
 def start_job(settings: Settings, progress: ProgressOption) -> Iterator[Job]:
-    """Provide the means of one call, and release them however it ends."""
+    """Start the threads or connect to the cluster, and release them however it ends."""
     if not (progress is None or isinstance(progress, bool) or callable(progress)):
         raise ValueError(f"progress must be True, None or a function, not {progress!r}.")
     with ExitStack() as stack:

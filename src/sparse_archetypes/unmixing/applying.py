@@ -8,21 +8,26 @@ import numpy as np
 from sparse_archetypes.adapters.inputs import as_cube
 from sparse_archetypes.adapters.layers import is_layer
 from sparse_archetypes.blocks.job import ProgressOption, start_job
+from sparse_archetypes.cautions import Remarks
 from sparse_archetypes.cube import Cube
+from sparse_archetypes.options import FITTING_TOPICS
+from sparse_archetypes.progress import Reporter
+from sparse_archetypes.recording import recorded_settings
 from sparse_archetypes.result import MovieUnmixing, Unmixing
-from sparse_archetypes.settings import Settings, SolverSettings
+from sparse_archetypes.settings import Settings
 from sparse_archetypes.spectra import Spectra
-from sparse_archetypes.unmixing.assembling import assemble, recorded_settings
-from sparse_archetypes.unmixing.maps.mapping import Tally, map_scene
-from sparse_archetypes.unmixing.maps.projection import Projection
+from sparse_archetypes.unmixing.assembling import assemble
+from sparse_archetypes.unmixing.maps.mapping import Mapped, Tally, map_spectra
 from sparse_archetypes.unmixing.prepare.calibration import Status
-from sparse_archetypes.unmixing.prepare.scene import DETECTOR_CEILINGS, Scene, open_scene
+from sparse_archetypes.unmixing.prepare.inspection import DETECTOR_CEILINGS
+from sparse_archetypes.unmixing.prepare.levels import needs_survey, with_levels
+from sparse_archetypes.unmixing.prepare.preparing import prepare
+from sparse_archetypes.unmixing.prepare.scene import Scene, open_scene
 
 _INHERITED = ("normalize", "background", "saturation", "label_by", "min_purity", "min_region")
-_FOR_FITTING = (
-    *SolverSettings.names(),
-    *("binning", "reject_outliers", "fixed_spectra", "start_spectra", "library", "resamples"),
-)
+_FOR_FITTING = {
+    name for name, option in Settings.options().items() if option.topic in FITTING_TOPICS
+} - {"normalize"}
 _SURVEYED_VALUES = 2**22
 
 
@@ -49,26 +54,19 @@ def apply(
 
     with start_job(settings, progress) as job:
         report = job.report.part(0, 1, "Making the maps")
-        for survey_first in (False, True):
-            scene = open_scene(cube, settings, job.runner)
-            scene.leave_out_bands(np.isnan(spectra).any(axis=0), "not covered by the spectra")
-            if survey_first or _needs_survey(scene):
-                scene.inspect(job.seed(), report.part(0, 0.3))
-            scene.settle_levels()
-            used = spectra[:, scene.calibration.bands]
-            projection = Projection.onto(
-                used, settings.normalize, settings.label_by, settings.min_purity
-            )
-            maps, tally = map_scene(scene, projection, report.part(0.3 if scene.survey else 0, 1))
-            if scene.survey or not _is_suspicious(scene, tally):
-                break
-    if calibration:
-        scene.notes.append(f"Used the {' and '.join(calibration)} given for the fitted image.")
+        scene = open_scene(cube, settings, job.runner)
+        scene = scene.without_bands(np.isnan(spectra).any(axis=0), "not covered by the spectra")
+        mapped = None
+        if not needs_survey(settings) and cube.data.size > _SURVEYED_VALUES:
+            mapped = _mapped(with_levels(scene, None, settings), spectra, settings, report)
+        if mapped is None or _is_suspicious(mapped.scene, mapped.tally):
+            (prepared,) = prepare([scene], settings, job.seed(), report.part(0, 0.3))
+            mapped = _mapped(prepared.scene, spectra, settings, report.part(0.3, 1))
+    notes = [f"Used the {' and '.join(calibration)} given for the fitted image."]
     return assemble(
-        scene,
-        used,
-        maps,
-        tally,
+        mapped,
+        settings,
+        Remarks(notes if calibration else []),
         names=list(result.names),
         colors=list(result.colors),
         n_fixed=result.n_archetypes,
@@ -79,9 +77,8 @@ def apply(
     )
 
 
-def _needs_survey(scene: Scene) -> bool:
-    automatic = isinstance(scene.settings.background, str) or isinstance(scene.settings.dark, str)
-    return automatic or scene.cube.data.size <= _SURVEYED_VALUES
+def _mapped(scene: Scene, spectra: np.ndarray, settings: Settings, report: Reporter) -> Mapped:
+    return map_spectra(scene, spectra[:, scene.calibration.bands], settings, report)
 
 
 def _is_suspicious(scene: Scene, tally: Tally) -> bool:

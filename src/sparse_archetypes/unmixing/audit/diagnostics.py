@@ -11,7 +11,6 @@ from sparse_archetypes.unmixing.references.library import CLOSE_MATCH_DEGREES
 from sparse_archetypes.wording import counted
 
 _NEARLY_THE_SAME_DEGREES = 2.0
-_IN_STEP_DEGREES = 18.0  # a correlation of 0.95
 _FEW_PIXELS = 10
 _MANY_NEGATIVE = 0.01  # of the values
 _OFF_SCALE = 1.4
@@ -40,12 +39,12 @@ def pixel_notes(scene: Scene, tally: Tally) -> list[str]:
     return notes
 
 
-def pixel_warnings(scene: Scene, tally: Tally) -> list[str]:
+def pixel_warnings(scene: Scene, tally: Tally, skips_clipped: bool) -> list[str]:
     """Warn of saturated pixels and negative values."""
     warnings = []
     if tally.n_clipped:
         ceiling = scene.calibration.ceiling
-        fate = "are in the maps but were not fitted" if scene.fit_skips_clipped else "were used"
+        fate = "are in the maps but were not fitted" if skips_clipped else "were used"
         warnings.append(
             f"Saturated at {ceiling:g}: {counted(tally.n_clipped, 'pixel')}. Clipped spectra "
             f"{fate}. To leave them out altogether, set saturation={ceiling:g}."
@@ -95,7 +94,7 @@ def result_warnings(result: Unmixing, tally: Tally, normalize: bool) -> list[str
             f"The archetypes explain only {max(result.explained_variance, 0):.0%} of the variance. "
             "The data is noisy, or needs more archetypes: look at the residual."
         )
-    warnings += _unconverged(result)
+    warnings += unconverged(result)
     for name, angle in zip(names, [] if result.spread is None else result.spread, strict=False):
         if angle > _UNSTABLE_DEGREES:
             warnings.append(f"{name} is unstable: it moves by {angle:.0f}° between resamples.")
@@ -107,30 +106,10 @@ def result_warnings(result: Unmixing, tally: Tally, normalize: bool) -> list[str
     return warnings
 
 
-def movie_warnings(result: Unmixing) -> list[str]:
-    """Warn of footprints that are empty, or that share one time course."""
-    traces = result.spectra[:, np.isfinite(result.spectra).all(axis=0)]
-    is_empty = np.count_nonzero(traces, axis=1) == 0
-    warnings = [
-        f"{name} is never active: try fewer archetypes."
-        for name, empty in zip(result.names, is_empty, strict=True)
-        if empty
-    ]
-    changes = traces - traces.mean(axis=1, keepdims=True)
-    for first, second in np.argwhere(
-        np.triu(spectral_angles(changes, changes) < _IN_STEP_DEGREES, 1)
-    ):
-        warnings.append(
-            f"{result.names[first]} and {result.names[second]} have nearly the same time course: "
-            "they may be one source."
-        )
-    return warnings + _unconverged(result)
-
-
 def _many_are_negative(scene: Scene, tally: Tally) -> bool:
     """Noise around a dark offset that was taken off is negative half of the time."""
     n_values = tally.n_used * len(scene.calibration.bands)
-    return scene.dark is None and tally.n_negative > _MANY_NEGATIVE * n_values
+    return scene.calibration.dark is None and tally.n_negative > _MANY_NEGATIVE * n_values
 
 
 def _are_dependent(spectra: np.ndarray, normalize: bool) -> bool:
@@ -141,7 +120,8 @@ def _are_dependent(spectra: np.ndarray, normalize: bool) -> bool:
     return bool(1 < len(rows) <= rows.shape[1] and np.linalg.matrix_rank(rows, 1e-6) < len(rows))
 
 
-def _unconverged(result: Unmixing) -> list[str]:
+def unconverged(result: Unmixing) -> list[str]:
+    """Warn of a fit that stopped at its limit of sweeps."""
     if result.fit is None or result.fit.converged:
         return []
     return [f"The fit did not converge in {counted(result.fit.n_sweeps, 'sweep')}. Raise max_iter."]

@@ -4,6 +4,7 @@ import numpy as np
 
 from sparse_archetypes.solver.subspace import leading_axes
 from sparse_archetypes.unmixing.prepare.calibration import Status
+from sparse_archetypes.unmixing.prepare.preparing import Prepared
 from sparse_archetypes.unmixing.prepare.scene import Scene
 
 _NOISE_ALLOWED = 0.15  # of the energy
@@ -13,10 +14,10 @@ _ALIKE = 0.5  # correlation of neighbours' signal
 _BLOCKS_LOOKED_AT = 4
 
 
-def automatic_binning(scene: Scene, k: int, rng: np.random.Generator) -> int:
+def automatic_binning(prepared: Prepared, k: int, rng: np.random.Generator) -> int:
     """Return the side of the smallest bins whose noise is tolerable; 1 for no binning."""
-    pilot, n = scene.pilot, scene.pilot.shape[1]
-    if len(scene.cube.image_shape) < 2 or n <= k or scene.n_usable < 4 * _FEWEST_BINS:
+    scene, pilot, n = prepared.scene, prepared.pilot, prepared.pilot.shape[1]
+    if len(scene.cube.image_shape) < 2 or n <= k or prepared.n_usable < 4 * _FEWEST_BINS:
         return 1
     scaled = pilot[:: -(-len(pilot) // _FEWEST_BINS)]
     scaled = scaled / np.abs(scaled).max()
@@ -30,7 +31,7 @@ def automatic_binning(scene: Scene, k: int, rng: np.random.Generator) -> int:
     while (
         noise > _NOISE_ALLOWED * (noise + (1 - noise) * side**2)
         and side < _LARGEST_SIDE
-        and scene.n_usable >= _FEWEST_BINS * (side + 1) ** 2
+        and prepared.n_usable >= _FEWEST_BINS * (side + 1) ** 2
     ):
         side += 1
     return side if side > 1 and _neighbours_are_alike(scene, axes) else 1

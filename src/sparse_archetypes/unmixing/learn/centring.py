@@ -8,8 +8,8 @@ model's own error. With no such error, nothing moves.
 import numpy as np
 
 from sparse_archetypes.solver.kernels.tabulated import Program
-from sparse_archetypes.unmixing.learn.pixels import FitPixels
 from sparse_archetypes.unmixing.learn.scaling import unit_length
+from sparse_archetypes.unmixing.prepare.pixels import FitPixels
 
 _STEPS = 3
 _PRIOR_PIXELS = 2  # the fitted archetype counts as this many of its best pixels

@@ -11,9 +11,10 @@ from sparse_archetypes.limits import MAX_ARCHETYPES
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.settings import Settings, check_option
 from sparse_archetypes.solver.subspace import leading_axes
-from sparse_archetypes.unmixing.learn.pixels import FitPixels
 from sparse_archetypes.unmixing.learn.training_set import choose_pixels
-from sparse_archetypes.unmixing.prepare.scene import Scene, open_scene, prepare_scenes
+from sparse_archetypes.unmixing.prepare.pixels import FitPixels
+from sparse_archetypes.unmixing.prepare.preparing import Prepared, prepare
+from sparse_archetypes.unmixing.prepare.scene import open_scene
 
 MAX_SUGGESTED = 12
 _WORTHWHILE = 0.01  # of all the variation in shape
@@ -76,19 +77,24 @@ def suggest_n_archetypes(
     settings = Settings.given(options)
     with start_job(settings, progress) as job:
         scenes = [open_scene(data, settings, job.runner)]
-        prepare_scenes(scenes, job.seed(), job.report.part(0, 0.5, "Reading"))
-        return suggest_for(scenes, max_archetypes, job.rng, job.report.part(0.5, 1))
+        prepared = prepare(scenes, settings, job.seed(), job.report.part(0, 0.5, "Reading"))
+        return suggest_for(prepared, max_archetypes, settings, job.rng, job.report.part(0.5, 1))
 
 
 def suggest_for(
-    scenes: list[Scene], most: int, rng: np.random.Generator, report: Reporter
+    prepared: list[Prepared],
+    most: int,
+    settings: Settings,
+    rng: np.random.Generator,
+    report: Reporter,
 ) -> Suggestion:
-    """Suggest one number for scenes that have been prepared. They get no notes from this."""
-    copies = [scene.unannotated() for scene in scenes]
+    """Suggest one number for all the scenes."""
     report = report.part(0, 1, "Counting the materials")
-    bands = len(scenes[0].calibration.bands)
-    pixels = choose_pixels(copies, max(min(most // 2, bands - 1), 1), rng, report).pixels
-    energies, noise = _energies(pixels, scenes[0].settings.normalize, most + 8, rng)
+    bands = prepared[0].pilot.shape[1]
+    pixels = choose_pixels(
+        prepared, max(min(most // 2, bands - 1), 1), settings, rng, report
+    ).pixels
+    energies, noise = _energies(pixels, settings.normalize, most + 8, rng)
     most = min(most, len(energies))
     errors = np.maximum(1 - np.cumsum(energies[:most]), _ROUNDING)
     return Suggestion(_count(energies, noise, most), np.arange(1, most + 1), errors)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparse_archetypes.solver.subspace import leading_axes
-from sparse_archetypes.unmixing.learn.pixels import FitPixels
+from sparse_archetypes.unmixing.prepare.pixels import FitPixels
 
 _FEWEST_PIXELS = 20
 _PILOT_PIXELS = 1000

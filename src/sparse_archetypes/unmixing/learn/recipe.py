@@ -1,11 +1,12 @@
 """From scenes to spectra: the recipe around the solver."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from sparse_archetypes.blocks.job import Job
+from sparse_archetypes.cautions import Remarks
 from sparse_archetypes.fit_summary import FitSummary
 from sparse_archetypes.metrics import match_spectra, spectral_angles
 from sparse_archetypes.progress import Reporter
@@ -14,10 +15,10 @@ from sparse_archetypes.solver.fitting import Fit, fit
 from sparse_archetypes.solver.kernels.rows import Rows
 from sparse_archetypes.solver.selection.auto_lambda import natural_lam
 from sparse_archetypes.unmixing.learn.centring import centre_on_pure_pixels
-from sparse_archetypes.unmixing.learn.pixels import FitPixels
 from sparse_archetypes.unmixing.learn.scaling import Geometry, choose_geometry, unit_length
 from sparse_archetypes.unmixing.learn.streaming import StreamedRows, Weighing
 from sparse_archetypes.unmixing.learn.training_set import TrainingSet
+from sparse_archetypes.unmixing.prepare.pixels import FitPixels
 from sparse_archetypes.unmixing.prepare.scene import Scene
 
 _FULL_PASSES = 3
@@ -26,20 +27,19 @@ _MANY_DIM_PIXELS = 0.2
 _HEAVIEST_SHARE = 0.002  # of all the weight, for one pixel
 
 
-@dataclass
-class Learned:
+@dataclass(frozen=True)
+class Fitted:
     """Spectra on the bands in use, fixed ones first, and what there is to say about the fit."""
 
     spectra: np.ndarray
-    summary: FitSummary | None = None
-    spread: np.ndarray | None = None
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    summary: FitSummary
+    spread: np.ndarray | None
+    remarks: Remarks
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """What is to be learned. Spectra are physical, on the bands in use."""
+    """What is to be  Spectra are physical, on the bands in use."""
 
     k: int
     fixed: np.ndarray
@@ -47,11 +47,13 @@ class Recipe:
     settings: Settings
 
 
-def learn(training: TrainingSet, recipe: Recipe, job: Job, report: Reporter) -> Learned:
+def fit_spectra(training: TrainingSet, recipe: Recipe, job: Job, report: Reporter) -> Fitted:
     """Fit the spectra that are not fixed."""
     settings, pixels = recipe.settings, training.pixels
     share = 1 / (1 + settings.resamples)
-    fitting = report.part(0, share).converting(partial(_as_plotted, training.scenes[0]))
+    fitting = report.part(0, share).converting(
+        partial(_as_plotted, training.scenes[0], settings.normalize)
+    )
     is_automatic = isinstance(settings.lam, str)
     geometry = choose_geometry(pixels, recipe.k, settings.normalize, is_automatic, job.rng)
     in_memory = 1.0 if training.is_complete else 0.4
@@ -59,24 +61,25 @@ def learn(training: TrainingSet, recipe: Recipe, job: Job, report: Reporter) -> 
     if not training.is_complete and settings.solver == "exact":
         refining = fitting.part(in_memory, 1, "Refining on all pixels")
         outcome = _refine(outcome, training, weighing, refining)
-    learned = Learned(_finished(outcome, pixels, recipe, geometry), outcome.summary())
+    spectra, spread = _finished(outcome, pixels, recipe, geometry), None
+    notes, warnings = [], []
     if _was_loosened(outcome, settings):
-        learned.notes.append(
+        notes.append(
             "The pixels are mixtures with few or no pure ones, so the spectra were allowed to lie "
             "beyond them."
         )
     dim = np.average(pixels.lengths < geometry.noise, weights=pixels.counts)
     if dim > _MANY_DIM_PIXELS and settings.background is None:
-        learned.warnings.append(
+        warnings.append(
             f"{dim:.0%} of the pixels are no brighter than the noise, so their abundances and "
             "labels mean little. To leave them out, set background='auto'."
         )
     if outcome.mip is not None and outcome.mip.interrupted:
-        learned.warnings.append(outcome.mip.message)
+        warnings.append(outcome.mip.message)
     if settings.resamples:
         resampling = report.part(share, 1, "Resampling")
-        learned.spread = _spread(learned.spectra, pixels, recipe, geometry, job, resampling)
-    return learned
+        spread = _spread(spectra, pixels, recipe, geometry, job, resampling)
+    return Fitted(spectra, outcome.summary(), spread, Remarks(notes, warnings))
 
 
 def _fit(
@@ -153,7 +156,7 @@ def _spread(
     return np.asarray(np.nan_to_num(np.mean(angles, axis=0)))
 
 
-def _as_plotted(scene: Scene, archetypes: np.ndarray) -> np.ndarray:
-    if scene.settings.normalize:
+def _as_plotted(scene: Scene, normalize: bool, archetypes: np.ndarray) -> np.ndarray:
+    if normalize:
         archetypes = unit_length(archetypes)
     return scene.on_all_bands(archetypes)

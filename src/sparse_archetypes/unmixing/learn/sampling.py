@@ -9,10 +9,10 @@ from sparse_archetypes.blocks.cutting import Block, lottery
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.kernels.rows import Rows, centre_rows
 from sparse_archetypes.solver.starts.sampling import Importance
-from sparse_archetypes.unmixing.learn.pixels import FitPixels, usable_pixels
 from sparse_archetypes.unmixing.learn.scaling import Geometry
 from sparse_archetypes.unmixing.prepare.calibration import Calibration
-from sparse_archetypes.unmixing.prepare.scene import Scene
+from sparse_archetypes.unmixing.prepare.pixels import FitPixels, usable_pixels
+from sparse_archetypes.unmixing.prepare.preparing import Prepared
 
 _MOST_VALUES = 2**22
 _SAMPLE_PIXELS = (5000, 50000)
@@ -24,15 +24,20 @@ def sample_size(n_bands: int) -> int:
 
 
 def gather(
-    scene: Scene, size: int, binning: int, rng: np.random.Generator, report: Reporter
+    prepared: Prepared,
+    size: int,
+    binning: int,
+    normalize: bool,
+    rng: np.random.Generator,
+    report: Reporter,
 ) -> tuple[FitPixels, bool]:
     """Return the pixels to fit, and whether they are all that the scene has."""
-    sampler = None
-    n_rows = scene.n_usable / binning ** min(len(scene.cube.image_shape), 2)
+    scene, sampler = prepared.scene, None
+    n_rows = prepared.n_usable / binning ** min(len(scene.cube.image_shape), 2)
     if n_rows > 2 * size:
-        lengths = np.sqrt(np.einsum("ij,ij->i", scene.pilot, scene.pilot, dtype=float))
-        geometry = Geometry(scene.settings.normalize, unit=float(lengths.mean()))
-        pilot = Rows(*geometry.rows(scene.pilot, lengths))
+        lengths = np.sqrt(np.einsum("ij,ij->i", prepared.pilot, prepared.pilot, dtype=float))
+        geometry = Geometry(normalize, unit=float(lengths.mean()))
+        pilot = Rows(*geometry.rows(prepared.pilot, lengths))
         importance = Importance.from_pilot(pilot, rng)
         seed = int(rng.integers(2**31))
         sampler = _Sampler(geometry, pilot.centre, importance, size / n_rows, seed)

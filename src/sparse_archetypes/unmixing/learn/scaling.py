@@ -11,7 +11,7 @@ import numpy as np
 
 from sparse_archetypes.solver.selection.noise import is_noise_beyond
 from sparse_archetypes.solver.subspace import leading_axes
-from sparse_archetypes.unmixing.learn.pixels import FitPixels
+from sparse_archetypes.unmixing.prepare.pixels import FitPixels
 
 _MOST_NOISE = 0.02  # of the energy; more, and the plane magnifies it
 _PILOT_PIXELS = 1000

@@ -9,9 +9,9 @@ from sparse_archetypes.blocks.cutting import Block
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.kernels.rows import centre_rows
 from sparse_archetypes.solver.kernels.sweep import Query, Sums, add_sums, make_query, sweep_block
-from sparse_archetypes.unmixing.learn.pixels import FitPixels, usable_pixels
 from sparse_archetypes.unmixing.learn.scaling import Geometry
 from sparse_archetypes.unmixing.prepare.calibration import Calibration
+from sparse_archetypes.unmixing.prepare.pixels import FitPixels, usable_pixels
 from sparse_archetypes.unmixing.prepare.scene import Scene
 
 

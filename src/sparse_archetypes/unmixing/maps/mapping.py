@@ -11,6 +11,7 @@ import numpy as np
 
 from sparse_archetypes.blocks.cutting import Block
 from sparse_archetypes.progress import Reporter
+from sparse_archetypes.settings import Settings
 from sparse_archetypes.unmixing.maps.projection import Maps, Projection
 from sparse_archetypes.unmixing.prepare.calibration import Calibration, Status
 from sparse_archetypes.unmixing.prepare.scene import Scene
@@ -59,6 +60,37 @@ class Tally:
         """One less the squared error over the pixels' squared distance from their mean."""
         scatter = self.energy - self.band_sums @ self.band_sums / self.n_used
         return float(1 - self.squared_error / max(scatter, 1e-9 * self.energy))
+
+
+@dataclass(frozen=True, eq=False)
+class Mapped:
+    """A scene's maps of some spectra, and their sums."""
+
+    scene: Scene
+    spectra: np.ndarray  # on the bands in use
+    maps: Maps
+    tally: Tally
+
+
+def map_spectra(scene: Scene, spectra: np.ndarray, settings: Settings, report: Reporter) -> Mapped:
+    """Map spectra of shape (k, bands in use). Maps too large for memory are Dask arrays."""
+    projection = Projection.onto(
+        spectra, settings.normalize, settings.label_by, settings.min_purity
+    )
+    return Mapped(scene, spectra, *map_scene(scene, projection, report))
+
+
+def map_by_falling_share(
+    scenes: list[Scene], spectra: np.ndarray, n_fixed: int, settings: Settings, report: Reporter
+) -> tuple[np.ndarray, list[Mapped]]:
+    """Return the order that puts the free spectra by falling share, and the maps in that order."""
+    mapped = [map_spectra(scene, spectra, settings, part) for scene, part in report.over(scenes)]
+    shares = np.sum([each.tally.shares for each in mapped], axis=0)
+    order = np.r_[:n_fixed, n_fixed + np.argsort(-shares[n_fixed:], kind="stable")]
+    return order, [
+        Mapped(each.scene, spectra[order], reordered(each.maps, order), each.tally.reordered(order))
+        for each in mapped
+    ]
 
 
 def map_scene(scene: Scene, projection: Projection, report: Reporter) -> tuple[Maps, Tally]:

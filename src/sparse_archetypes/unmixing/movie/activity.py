@@ -31,13 +31,15 @@ class Activity:
     noise: np.ndarray  # the standard deviation of each pixel in those
     positions: np.ndarray  # of the pixels, in the flattened image
     n_pixels: int  # all usable ones
+    notes: list[str]
 
 
-def measure_activity(scene: Scene, rng: np.random.Generator, report: Reporter) -> Activity:
+def measure_activity(
+    scene: Scene, n_lit: int, rng: np.random.Generator, report: Reporter
+) -> Activity:
     """Read the movie. A long one is averaged over runs of frames, and a large one thinned."""
-    assert scene.survey is not None
     n_frames = len(scene.calibration.bands)
-    run = -(-n_frames // int(np.clip(_MOST_VALUES // scene.survey.n_pixels, *_FRAMES)))
+    run = -(-n_frames // int(np.clip(_MOST_VALUES // n_lit, *_FRAMES)))
     parts = list(scene.run(partial(_measure_block, scene.calibration, run), report))
     positions, signal, noise = map(np.concatenate, zip(*parts, strict=True))
     if not len(positions):
@@ -45,21 +47,19 @@ def measure_activity(scene: Scene, rng: np.random.Generator, report: Reporter) -
     if not (signal > 0).any():
         raise ValueError(f"There is no variation in {scene.name}: no pixel rises above its rest.")
     n_pixels = len(positions)
-    scene.notes.append("Each pixel's resting level was subtracted.")
+    notes = ["Each pixel's resting level was subtracted."]
     if left_out := int(np.prod(scene.cube.image_shape)) - n_pixels:
-        scene.notes.append(f"Left out {counted(left_out, 'pixel')}: masked, missing or all zero.")
+        notes.append(f"Left out {counted(left_out, 'pixel')}: masked, missing or all zero.")
     if run > 1:
-        scene.notes.append(f"The footprints were learned from means of {run} frames.")
+        notes.append(f"The footprints were learned from means of {run} frames.")
     if n_pixels > _MOST_PIXELS:
         axes = leading_axes(signal / np.abs(signal).max(), _AXES_OF_ACTIVITY, rng)
         strength = np.square(signal @ axes.T.astype(np.float32), dtype=float).sum(axis=1)
         strength -= len(axes) * np.square(noise, dtype=float)
         kept = np.sort(np.argpartition(-strength, _MOST_PIXELS)[:_MOST_PIXELS])
         positions, signal, noise = positions[kept], signal[kept], noise[kept]
-        scene.notes.append(
-            f"The footprints are drawn from the {_MOST_PIXELS:,} most active pixels."
-        )
-    return Activity(np.ascontiguousarray(signal.T), noise, positions, n_pixels)
+        notes.append(f"The footprints are drawn from the {_MOST_PIXELS:,} most active pixels.")
+    return Activity(np.ascontiguousarray(signal.T), noise, positions, n_pixels, notes)
 
 
 def trace_footprints(

@@ -13,16 +13,17 @@ from sparse_archetypes.colors import palette
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.limits import MAX_ARCHETYPES
 from sparse_archetypes.progress import Reporter
+from sparse_archetypes.recording import recorded_settings
 from sparse_archetypes.result import MovieUnmixing
 from sparse_archetypes.settings import Settings, check_option
 from sparse_archetypes.solver.fitting import Fit, fit
 from sparse_archetypes.solver.kernels.rows import Rows
 from sparse_archetypes.solver.selection.auto_lambda import natural_lam
 from sparse_archetypes.solver.subspace import leading_axes
-from sparse_archetypes.unmixing.assembling import recorded_settings
-from sparse_archetypes.unmixing.audit.diagnostics import movie_warnings
 from sparse_archetypes.unmixing.movie.activity import Activity, measure_activity, trace_footprints
-from sparse_archetypes.unmixing.prepare.scene import Scene, open_scene
+from sparse_archetypes.unmixing.movie.checks import movie_warnings
+from sparse_archetypes.unmixing.prepare.inspection import inspect
+from sparse_archetypes.unmixing.prepare.scene import open_scene
 from sparse_archetypes.wording import counted
 
 # No frame shows one source alone at full strength, so the footprints must be free of the hull.
@@ -90,14 +91,16 @@ def unmix_movie(
     with start_job(settings, progress) as job:
         report = job.report
         scene = open_scene(_with_time_as_bands(data, time_axis), settings, job.runner)
-        scene.inspect(job.seed(), report.part(0, 0.05, "Reading"))
-        activity = measure_activity(scene, job.rng, report.part(0.05, 0.15, "Finding activity"))
+        scene, found = inspect(scene, job.seed(), report.part(0, 0.05, "Reading"))
+        activity = measure_activity(
+            scene, found.n_pixels, job.rng, report.part(0.05, 0.15, "Finding activity")
+        )
         if n_archetypes >= len(activity.frames):
             raise ValueError(
                 f"n_archetypes={n_archetypes} is too many for {scene.name}: with "
                 f"{counted(len(activity.frames), 'frame')} the limit is {len(activity.frames) - 1}."
             )
-        outcome = _fit_footprints(activity, n_archetypes, scene, job, report.part(0.15, 0.9))
+        outcome = _fit_footprints(activity, n_archetypes, settings, job, report.part(0.15, 0.9))
         footprints = outcome.archetypes[1:]
         footprints = footprints / (footprints.max(axis=1, keepdims=True) + 1e-300)
         tracing = report.part(0.9, 1, "Following the footprints")
@@ -110,7 +113,7 @@ def unmix_movie(
         colors=palette(k),
         wavelengths=np.arange(cube.n_bands, dtype=float),
         wavelength_unit="frame",
-        notes=scene.notes,
+        notes=[*scene.remarks.notes, *activity.notes],
         settings=recorded_settings(settings, n_archetypes=k, time_axis=time_axis),
         fit=replace(
             outcome.summary(),
@@ -119,7 +122,7 @@ def unmix_movie(
         source=cube.source,
         **cube.placement(),
     )
-    result.warnings = [*scene.warnings, *movie_warnings(result)]
+    result.warnings = [*scene.remarks.warnings, *movie_warnings(result)]
     return result
 
 
@@ -161,8 +164,10 @@ def _denoised(frames: np.ndarray, rank: int, rng: np.random.Generator) -> np.nda
     return np.asarray(frames @ axes.T @ axes)
 
 
-def _fit_footprints(activity: Activity, k: int, scene: Scene, job: Job, report: Reporter) -> Fit:
-    settings, frames = scene.settings, _denoised(activity.frames, k, job.rng)
+def _fit_footprints(
+    activity: Activity, k: int, settings: Settings, job: Job, report: Reporter
+) -> Fit:
+    frames = _denoised(activity.frames, k, job.rng)
     rows = Rows(frames, np.ones(len(frames)), job.workers)
     empty = np.zeros((1, frames.shape[1]))
     if settings.lam == "auto":

@@ -1,6 +1,6 @@
 """From a tile's stored numbers to physical values, and which of its pixels can be used."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -45,6 +45,7 @@ class Calibration:
     ceiling: float = np.inf  # stored values from here up are clipped ...
     drop_saturated: bool = False  # ... and their pixels left out
     background: float = -np.inf  # pixels whose mean value is no higher are left out
+    dark: np.ndarray | None = None  # the part of the offset that took off a dark level
 
     @classmethod
     def of(cls, cube: Cube, bands: np.ndarray) -> "Calibration":
@@ -54,6 +55,13 @@ class Calibration:
         if not (np.isfinite(gain).all() and np.isfinite(offset).all()):
             raise ValueError("The gain and the offset must be finite in every band that is used.")
         return cls(bands, gain, offset, cube.nodata)
+
+    def keeping(self, kept: np.ndarray) -> "Calibration":
+        """Return the rule for those of the bands in use that are true in `kept`."""
+        dark = None if self.dark is None else self.dark[kept]
+        return replace(
+            self, bands=self.bands[kept], gain=self.gain[kept], offset=self.offset[kept], dark=dark
+        )
 
     def stored(self, tile: Block) -> np.ndarray:
         """Return the tile's stored values as float32 rows, NaN where they are missing."""

@@ -19,6 +19,7 @@ _PILOT_PIXELS = (2000, 20000)
 class Survey:
     """What a pass found, among the pixels that hold any data at all."""
 
+    bands: np.ndarray  # indices of the bands that were in use
     n_pixels: int
     n_missing: np.ndarray  # for each band
     highest: float  # stored value; only for whole-number types
@@ -45,6 +46,7 @@ def survey(
 
 def _merged(parts: list[Survey]) -> Survey:
     return Survey(
+        parts[0].bands,
         sum(part.n_pixels for part in parts),
         np.sum([part.n_missing for part in parts], axis=0),
         max(part.highest for part in parts),
@@ -66,7 +68,14 @@ def _survey_block(calibration: Calibration, rate: float, seed: int, block: Block
         positions = tile.positions().ravel()
         taken = has_data & (lottery(positions, seed) < rate)
         parts.append(
-            Survey(int(has_data.sum()), n_missing, highest, values[taken], positions[taken])
+            Survey(
+                calibration.bands,
+                int(has_data.sum()),
+                n_missing,
+                highest,
+                values[taken],
+                positions[taken],
+            )
         )
     return _merged(parts)
 

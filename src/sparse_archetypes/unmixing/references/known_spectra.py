@@ -14,8 +14,10 @@ from sparse_archetypes.cube import Cube
 from sparse_archetypes.metrics import spectral_angles
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.spectra import Spectra
-from sparse_archetypes.unmixing.learn.pixels import usable_pixels
 from sparse_archetypes.unmixing.prepare.calibration import Calibration
+from sparse_archetypes.unmixing.prepare.inspection import check_size, inspect
+from sparse_archetypes.unmixing.prepare.levels import pilot_values, with_levels
+from sparse_archetypes.unmixing.prepare.pixels import usable_pixels
 from sparse_archetypes.unmixing.prepare.scene import open_scene
 
 _SAME_DEGREES = 1e-3
@@ -112,11 +114,12 @@ def region_spectrum(
         masks = [as_mask(mask, cube) for mask in (region, settings.mask) if mask is not None]
         settings = replace(settings, band_axis=None, mask=np.all(np.array(masks), axis=0))
         scene = open_scene(cube, settings, job.runner)
-        scene.blocks = [block for block in scene.blocks if np.any(block.mask)]
+        scene = replace(scene, blocks=[block for block in scene.blocks if np.any(block.mask)])
         if not scene.blocks:
             raise ValueError("The region covers no pixel of the image.")
-        scene.inspect(job.seed(), job.report.part(0, 0.5, "Reading"))
-        scene.settle_levels(check_sign=False)
+        scene, found = inspect(scene, job.seed(), job.report.part(0, 0.5, "Reading"))
+        scene = with_levels(scene, found, settings)
+        check_size(pilot_values(scene, found), scene.name)
         summing = partial(_sum_and_count, scene.calibration)
         totals = np.sum(list(scene.run(summing, job.report.part(0.5, 1, "Reading"))), axis=0)
     return scene.on_all_bands(totals[:-1] / totals[-1])
