@@ -1,17 +1,16 @@
 """The last pass: a whole scene's maps, in memory or lazy, and the sums that describe them."""
 
 import math
-import uuid
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from operator import add, itemgetter
-from typing import Any
+from operator import add
 
 import numpy as np
 
 from sparse_archetypes.blocks.cutting import Block
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.settings import Settings
+from sparse_archetypes.unmixing.maps.lazy import lazy_maps
 from sparse_archetypes.unmixing.maps.projection import Maps, Projection
 from sparse_archetypes.unmixing.prepare.calibration import Calibration, Status
 from sparse_archetypes.unmixing.prepare.scene import Scene
@@ -98,7 +97,9 @@ def map_scene(scene: Scene, projection: Projection, report: Reporter) -> tuple[M
     shape, k = scene.cube.image_shape, len(projection.scales)
     if math.prod(shape) * (8 * k + 5) > LARGEST_MAPS_IN_MEMORY:
         tallies = scene.run(partial(_tally_block, scene.calibration, projection), report)
-        return _lazy_maps(scene, projection), reduce(add, tallies)
+        return lazy_maps(scene, partial(_maps_of_block, scene.calibration, projection), k), reduce(
+            add, tallies
+        )
     maps, tallies_by_block = Maps.empty(shape, k), []
     outcomes = scene.run(partial(_map_block, scene.calibration, projection), report)
     for block, (part, tally) in zip(scene.blocks, outcomes, strict=True):
@@ -170,38 +171,5 @@ def _tally_block(calibration: Calibration, projection: Projection, block: Block)
     return _map_block(calibration, projection, block)[1]
 
 
-def _lazy_maps(scene: Scene, projection: Projection) -> Maps:
-    """Four Dask arrays on one set of tasks, so that computing them together reads the cube once."""
-    import dask.array as da
-
-    boxes = [block.box for block in scene.blocks]
-    sides = [
-        sorted({(side.start, side.stop) for side in axis}) for axis in zip(*boxes, strict=True)
-    ]
-    chunks = tuple(tuple(stop - start for start, stop in axis) for axis in sides)
-    places = list(np.ndindex(*map(len, chunks)))
-    name = f"unmix-{uuid.uuid4().hex}"
-    shared = {
-        (name, *place): (_BlockMaps(scene.calibration, projection, block),)
-        for place, block in zip(places, scene.blocks, strict=True)
-    }
-    arrays: list[Any] = []
-    for index, example in enumerate(Maps.empty((0,) * len(chunks), len(projection.scales))):
-        last = example.shape[len(chunks) :]
-        own = f"{Maps._fields[index]}-{name}"
-        graph: dict[Any, Any] = {
-            (own, *place, *[0] * len(last)): (itemgetter(index), (name, *place)) for place in places
-        }
-        all_chunks = chunks + tuple((side,) for side in last)
-        arrays.append(da.Array(shared | graph, own, all_chunks, meta=example))
-    return Maps(*arrays)
-
-
-@dataclass(frozen=True, eq=False)
-class _BlockMaps:
-    calibration: Calibration
-    projection: Projection
-    block: Block
-
-    def __call__(self) -> Maps:
-        return _map_block(self.calibration, self.projection, self.block)[0]
+def _maps_of_block(calibration: Calibration, projection: Projection, block: Block) -> Maps:
+    return _map_block(calibration, projection, block)[0]
