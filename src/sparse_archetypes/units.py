@@ -8,6 +8,12 @@ import numpy as np
 SPECTRAL_UNITS = ("nm", "µm", "1/cm", "eV", "keV")
 
 _NANOMETRES = {"Å": 0.1, "nm": 1.0, "µm": 1e3, "mm": 1e6, "cm": 1e7, "m": 1e9}
+_MULTIPLES = (
+    _NANOMETRES,
+    {"eV": 1.0, "keV": 1e3},
+    {"MHz": 1.0, "GHz": 1e3, "THz": 1e6},
+    {"ms": 1.0, "s": 1e3, "min": 6e4, "h": 3.6e6},
+)
 _SPELLINGS = {
     "Å": "å angstrom ångström",
     "nm": "nm nanometer nanometre",
@@ -74,6 +80,21 @@ def standard_wavelengths(
 
     unit = None if wavelengths is None else "nm" if factor else unit
     return converted(wavelengths), unit, converted(fwhm)
+
+
+def converted_axis(axis: np.ndarray, unit: str | None, wanted: str | None) -> np.ndarray | None:
+    """Return a spectral axis in the `wanted` unit, or None if there is no way to convert it.
+
+    If either unit is unknown, the numbers stay as they are.
+    """
+    if not unit or not wanted or unit == wanted:
+        return axis
+    if {unit, wanted} == {"nm", "1/cm"} and (axis > 0).all():
+        return _NANOMETRES["cm"] / axis
+    for factors in _MULTIPLES:
+        if unit in factors and wanted in factors:
+            return np.round(axis * factors[unit] / factors[wanted], 9)
+    return None
 
 
 def _after_quantity(label: str) -> str | None:

@@ -9,6 +9,11 @@ import numpy as np
 from sparse_archetypes.io.readers.errors import UnreadableFile
 from sparse_archetypes.io.readers.labels import wavelengths_in
 from sparse_archetypes.io.readers.missing import without_deleted
+from sparse_archetypes.io.readers.spectra.classes import classes_in
+from sparse_archetypes.io.readers.spectra.described_rows import read_described_rows
+from sparse_archetypes.io.readers.spectra.ecostress import read_ecostress
+from sparse_archetypes.io.readers.spectra.field_text import read_sed, read_svc
+from sparse_archetypes.io.readers.spectra.splib import read_splib
 from sparse_archetypes.io.readers.spectra.table_cells import (
     Row,
     is_missing,
@@ -23,7 +28,9 @@ from sparse_archetypes.spectra import Spectra
 from sparse_archetypes.units import SPECTRAL_UNITS, known_unit, names_spectral_axis, unit_in_label
 
 _COUNTER = re.compile(
-    r"(band|frame|channel|index|slice)s?([ _]?(number|no\.?|index|name))?|unnamed: 0", re.I
+    r"(band|frame|channel|detector|filter|index|slice)s?([ _]?(number|no\.?|index|name))?"
+    r"|unnamed: 0",
+    re.I,
 )
 _ENVI_COLUMN = re.compile(r"Column \d+: (.*?)(~~.*)?")
 _NAME_HEADINGS = ("", "name", "names", "id", "label", "class", "material", "sample", "spectrum")
@@ -59,6 +66,7 @@ class _Table:
         wavelengths: np.ndarray | None = None,
         unit: str | None = None,
         fwhm: np.ndarray | None = None,
+        band_names: list[str] | None = None,
     ) -> Spectra:
         """Return the spectra, without those that have neither a name nor a value."""
         names = [name.removeprefix("'") if re.match(r"'[=+\-@']", name) else name for name in names]
@@ -73,6 +81,7 @@ class _Table:
             wavelengths=wavelengths,
             wavelength_unit=unit,
             fwhm=fwhm,
+            band_names=None if band_names is None else tuple(band_names),
             source=str(self.path),
             notes=tuple(self.notes),
         )
@@ -83,7 +92,17 @@ def read_spectra(path: Path) -> Spectra:
     lines = read_lines(path, MAX_TABLE_BYTES, "a table of spectra")
     if any("\0" in line for line in lines):
         raise UnreadableFile(f"{path} is not a text table, nor another known file of spectra.")
-    table = _Table(path, *split_rows(path, lines), [])
+    return spectra_in_lines(path, lines)
+
+
+def spectra_in_lines(path: Path, lines: list[str], delimiter: str | None = None) -> Spectra:
+    """Read the lines of a text file or a sheet. A known layout is told by its content."""
+    for read in (read_svc, read_sed, read_ecostress, read_splib):
+        if (spectra := read(path, lines)) is not None:
+            return spectra
+    table = _Table(path, *split_rows(path, lines, delimiter), [])
+    if (spectra := read_described_rows(path, table.rows, table.delimiter)) is not None:
+        return spectra
     plain = [row for row in table.rows if not row.is_comment]
     with_numbers = [row for row in plain if any(map(readings, row.cells))]
     if not with_numbers:
@@ -296,19 +315,29 @@ def _labelled_rows(table: _Table, rows: list[Row]) -> Spectra:
         raise UnreadableFile(f"{table.path}, line {body[0].line}: expected a row of numbers.")
     if len(cells) != values.shape[1]:
         raise UnreadableFile(f"{table.path}: line {heading.line} has too few headings.")
+
+    def described(spectra: Spectra) -> Spectra:
+        spectra.attributes = {
+            name: [row.cells[index] for row in body]
+            for index, name in enumerate(heading.cells[:n_labels])
+            if name and len(spectra) == len(body)
+        }
+        spectra.classes = classes_in(spectra.attributes)
+        return spectra
+
     if not any(map(is_text, cells)):
         wavelengths = table.numbers([Row(heading.line, heading.cells)], n_labels)[0][: len(cells)]
         blank = np.array([is_missing(cell) for cell in cells]) & np.isnan(values).all(axis=0)
         wavelengths, values = wavelengths[~blank], values[:, ~blank]
         if _COUNTER.fullmatch(corner) or (wavelengths.size and _counts(wavelengths)):
-            return table.spectra(values, labels)
-        return table.spectra(values, labels, wavelengths, unit_in_label(corner))
+            return described(table.spectra(values, labels))
+        return described(table.spectra(values, labels, wavelengths, unit_in_label(corner)))
     if _is_axis_heading(corner) and wavelengths_in(cells)[0] is None:
         found, unit = wavelengths_in(labels)
         if found is None and names_spectral_axis(corner):
             raise UnreadableFile(
                 f"{table.path}, line {top.line}, column 1: {labels[0][:40]!r} is not a number."
             )
-        return table.spectra(values.T, cells, found, unit)
+        return table.spectra(values.T, cells, found, unit, band_names=labels)
     table.notes.append("Each row was taken as one spectrum.")
-    return table.spectra(values, labels, *wavelengths_in(cells))
+    return described(table.spectra(values, labels, *wavelengths_in(cells), band_names=cells))

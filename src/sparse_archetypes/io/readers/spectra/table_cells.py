@@ -1,5 +1,6 @@
 """Splitting a text table into cells, and reading numbers as each country writes them."""
 
+import contextlib
 import csv
 import math
 import re
@@ -7,11 +8,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from sparse_archetypes.io.readers.errors import UnreadableFile
 
 # In order of preference. None stands for runs of spaces.
 _DELIMITERS = ("\t", ";", ",", "|", None)
 _SAMPLE_LINES = 100
+_HEADER_LINES = 200
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 # A spreadsheet's error, such as #REF! or #N/A, starts no comment.
 _COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?]$)|%|//)+")
@@ -66,11 +70,13 @@ def is_text(cell: str) -> bool:
     return not is_missing(cell) and not readings(cell)
 
 
-def split_rows(path: Path, lines: list[str]) -> tuple[list[Row], str | None]:
-    """Return the rows that are not empty, and the delimiter that gave the most numbers."""
+def split_rows(
+    path: Path, lines: list[str], delimiter: str | None = None
+) -> tuple[list[Row], str | None]:
+    """Return the rows that are not empty, and the delimiter: if none is given, the best one."""
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE):
         lines, delimiter = ["", *lines[1:]], declared[1]
-    else:
+    elif delimiter is None:
         sample = [line[:2000] for line in lines if line.strip()][-_SAMPLE_LINES:]
         delimiter = max(_DELIMITERS, key=lambda candidate: _score(sample, candidate))
     try:
@@ -156,3 +162,31 @@ def numbers_in(
                 f"{found[',']:g}. Save the table with decimal points and no thousands marks."
             )
     return values
+
+
+def first_line(lines: list[str], pattern: str, start: int = 0) -> int | None:
+    """Return the index of the first line of a header that begins with `pattern`, in any case."""
+    search = re.compile(rf'[\s",;]*?(?:{pattern})', re.IGNORECASE)
+    header = enumerate(lines[start : start + _HEADER_LINES], start)
+    return next((index for index, line in header if search.match(line[:500])), None)
+
+
+def numbers_below(path: Path, lines: list[str], start: int) -> np.ndarray:
+    """Return the lines from index `start` on, which hold only numbers, as (rows, columns)."""
+    cells = [words for line in lines[start:] if (words := line.split())]
+    with contextlib.suppress(ValueError):  # As instruments write them: the quick way.
+        if cells:
+            return np.array(cells, float)
+    rows, delimiter = split_rows(path, [""] * start + lines[start:])
+    rows = [row for row in rows if not row.is_comment]
+    if not rows:
+        raise UnreadableFile(f"{path} holds no table of numbers.")
+    width = max(i for i, cell in enumerate(rows[0].cells, 1) if cell)
+    for row in rows:
+        if len(row.cells) < width or any(row.cells[width:]):
+            raise UnreadableFile(
+                f"{path}: line {row.line} has {len(row.cells)} cells, but line {rows[0].line} "
+                f"has {width}."
+            )
+        del row.cells[width:]
+    return np.array(numbers_in(path, rows, 0, delimiter, []))
