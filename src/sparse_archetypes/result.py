@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparse_archetypes.cube import Placement
+from sparse_archetypes.data_kind import MAIN_MAPS, guess_data_kind, kind_in_settings
 from sparse_archetypes.fit_summary import FitSummary
 
 
@@ -18,12 +19,35 @@ class Match(NamedTuple):
     angle: float
 
 
+@dataclass(frozen=True, eq=False)
+class Unexplained:
+    """A material in the image that no archetype stands for.
+
+    Attributes
+    ----------
+    spectrum : ndarray of shape (bands,)
+        In the units of the result's spectra; NaN in bands left out.
+    position : tuple of int
+        The index of a pixel that shows it.
+    n_pixels : int
+        How many pixels are like it.
+    angle : float
+        Degrees between it and the nearest mixture of the archetypes.
+    """
+
+    spectrum: np.ndarray = field(repr=False)
+    position: tuple[int, ...]
+    n_pixels: int
+    angle: float
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class Unmixing(Placement):
     """Archetype spectra, and maps of where each one is.
 
     Maps are NumPy arrays, or Dask arrays when they would not fit in memory. The result also has
     its cube's ``crs``, ``transform``, ``axis_names``, ``pixel_size`` and ``pixel_units``.
+    To measure, use `signal` or `cover`; `main_map` names the one that suits the data.
 
     Attributes
     ----------
@@ -35,7 +59,7 @@ class Unmixing(Placement):
         of the area. NaN where no pixel was used.
     amounts : array of shape (*image shape, k), float32
         By non-negative least squares, so linear in concentration: ``amounts @ spectra`` rebuilds
-        the pixel, less `dark`.
+        the pixel, less `dark`. They hold for this image's `spectra` only.
     labels : array of shape (*image shape), uint8 or uint16
         The cluster map, 1 to k; 0 where no pixel was used or none is pure enough.
     residual : array of shape (*image shape), float32
@@ -46,6 +70,8 @@ class Unmixing(Placement):
         As in the cube.
     dark : ndarray of shape (bands,), or None
         The dark offset that was taken off every pixel.
+    band_weights : ndarray of shape (bands,)
+        How much each band counted; 0 for a band left out. Unless given, 1 for each band used.
     n_fixed : int
         How many of the first spectra were given and not learned.
     shares : ndarray of shape (k,)
@@ -60,6 +86,15 @@ class Unmixing(Placement):
         Mean angle in degrees by which each spectrum moved over resamples, if they were asked for.
     matches : list of list of Match, or None
         Each archetype's nearest library entries, best first, if a library was given.
+    unexplained : list of Unexplained
+        Materials that no archetype stands for, the most distinct first.
+    entries : dict of dict, or None
+        For a result of classes: ``entries[class][entry]`` is the share of the class's cover that
+        a library entry, or a merged archetype, gave.
+    class_signal : array of shape (*image shape, k), or None
+        For a result of classes: the `signal`, which one spectrum for each class cannot give.
+    data_kind : str or None
+        What the cube's metadata pointed to, such as ``"fluorescence"``. See `main_map`.
     warnings : list of str
         Reasons to distrust the result, in plain words.
     notes : list of str
@@ -83,6 +118,7 @@ class Unmixing(Placement):
     wavelength_unit: str | None = None
     fwhm: np.ndarray | None = None
     dark: np.ndarray | None = None
+    band_weights: np.ndarray = None  # type: ignore[assignment]
     n_fixed: int = 0
     shares: np.ndarray
     purest_pixels: np.ndarray
@@ -90,16 +126,66 @@ class Unmixing(Placement):
     n_pixels: int
     spread: np.ndarray | None = None
     matches: list[list[Match]] | None = None
+    unexplained: list[Unexplained] = field(default_factory=list)
+    entries: dict[str, dict[str, float]] | None = None
+    class_signal: Any = None
+    data_kind: str | None = None
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
     fit: FitSummary | None = None
     source: str | None = None
 
+    def __post_init__(self) -> None:
+        # A copy with other bands, made by `replace`, must not keep the old ones' weights.
+        if np.shape(self.band_weights) != np.shape(self.spectra)[1:]:
+            self.band_weights = np.isfinite(self.spectra).all(axis=0).astype(float)
+
     @property
     def n_archetypes(self) -> int:
         """The number of archetypes, k."""
         return len(self.spectra)
+
+    @property
+    def signal(self) -> Any:
+        """Each archetype's part of a pixel, summed over the bands used, in the data's own units.
+
+        It is `amounts` times each spectrum's sum, so it can be compared between images. Of shape
+        (*image shape, k), float32; NaN where no pixel was used. It is worked out at each use, and
+        is lazy if the maps are.
+        """
+        if self.class_signal is not None:
+            return self.class_signal
+        return self.amounts * self._spectra_in_use.sum(axis=1).astype(np.float32)
+
+    @property
+    def cover(self) -> Any:
+        """Each archetype's share of a pixel's area: `amounts`, scaled to sum to 1.
+
+        Shade, a spectrum of zeros, covers nothing. Of shape (*image shape, k), float32; NaN where
+        no pixel was used, and where a pixel holds none of the spectra. It is worked out at each
+        use, and is lazy if the maps are.
+        """
+        cover = self.amounts * self._spectra_in_use.any(axis=1).astype(np.float32)
+        total = cover.sum(axis=-1, keepdims=True)
+        cover /= np.where(total > 0, total, np.float32(np.nan))
+        return cover
+
+    @property
+    def main_map(self) -> str:
+        """The name of the map that suits the data, as in ``getattr(result, result.main_map)``.
+
+        ``"signal"`` for fluorescence, counts, Raman and stains, ``"cover"`` for reflectance, and
+        ``"amounts"`` for a movie. A preset decides, or else the cube's metadata. Where neither
+        tells, it is ``"abundances"``, which assumes nothing about the data.
+        """
+        kind = kind_in_settings(self.settings) or self.data_kind or guess_data_kind(self)
+        # Frames that were unmixed as bands have no footprints.
+        return "abundances" if kind == "movie" else MAIN_MAPS.get(kind or "", "abundances")
+
+    @property
+    def _spectra_in_use(self) -> np.ndarray:
+        return np.nan_to_num(self.spectra[:, np.asarray(self.band_weights) > 0])
 
     def apply(self, other: Any, **options: Any) -> "Unmixing":
         """Map these spectra on another cube, without fitting.
@@ -169,6 +255,11 @@ class MovieUnmixing(Unmixing):
     It is an `Unmixing` whose band axis is time: `spectra` are the traces, `amounts` the
     footprints and `wavelengths` the frame numbers, so it is saved and shown like any other.
     """
+
+    @property
+    def main_map(self) -> str:
+        """The footprints are a movie's `amounts`."""
+        return MAIN_MAPS["movie"]
 
     @property
     def footprints(self) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sparse_archetypes import __version__
-from sparse_archetypes.result import FitSummary, Match, MovieUnmixing, Unmixing
+from sparse_archetypes.result import FitSummary, Match, MovieUnmixing, Unexplained, Unmixing
 
 FORMAT = "sparse-archetypes result"
 FORMAT_VERSION = 1
@@ -20,10 +20,10 @@ MAP_FIELDS = ("abundances", "amounts", "labels", "residual")
 _KINDS = {"image": Unmixing, "movie": MovieUnmixing}
 # JSON has no such numbers, so they are written as text.
 _NOT_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
-_PER_BAND = ("wavelengths", "fwhm", "dark")
+_PER_BAND = ("wavelengths", "fwhm", "dark", "band_weights")
 _PER_ARCHETYPE = ("shares", "spread")
 _PER_AXIS = ("axis_names", "pixel_size", "pixel_units")
-_TEXT_FIELDS = ("names", "colors", "warnings", "notes", "source", "wavelength_unit")
+_TEXT_FIELDS = ("names", "colors", "warnings", "notes", "source", "wavelength_unit", "data_kind")
 _TYPES = {
     **dict.fromkeys(("names", "colors", "shares", "purest_pixels", "warnings", "notes"), list),
     **dict.fromkeys(("settings", "envi_georeference"), dict),
@@ -37,7 +37,7 @@ def record_bytes(result: Unmixing, files: dict[str, int]) -> bytes:
     fields = {
         field.name: getattr(result, field.name)
         for field in dataclasses.fields(result)
-        if field.name not in MAP_FIELDS
+        if field.name not in (*MAP_FIELDS, "class_signal")
     }
     fields["crs"] = _crs_text(result.crs)
     fields["transform"] = None if result.transform is None else tuple(result.transform)[:6]
@@ -90,6 +90,8 @@ def result_from_record(record: dict[str, Any], maps: dict[str, Any]) -> Unmixing
             fields[key] = tuple(value)
         elif key == "matches":
             fields[key] = [[Match(m["name"], float(m["angle"])) for m in best] for best in value]
+        elif key == "unexplained":
+            fields[key] = [_unexplained(entry, n_bands) for entry in value]
         elif key == "fit":
             names = {field.name for field in dataclasses.fields(FitSummary)}
             fields[key] = FitSummary(**{n: v for n, v in _numbers(value).items() if n in names})
@@ -100,6 +102,15 @@ def result_from_record(record: dict[str, Any], maps: dict[str, Any]) -> Unmixing
         else:
             fields[key] = _numbers(value)
     return kind(**fields, **maps)
+
+
+def _unexplained(entry: dict[str, Any], n_bands: int) -> Unexplained:
+    return Unexplained(
+        np.array(entry["spectrum"], float).reshape(n_bands),
+        tuple(map(int, entry["position"])),
+        int(entry["n_pixels"]),
+        float(entry["angle"]),
+    )
 
 
 def plain(value: Any) -> Any:
