@@ -47,3 +47,16 @@ def write_raster(tmp_path):
 def told():
     """Everything that a cube reports, as one text."""
     return lambda cube: " ".join([*cube.notes, *cube.warnings])
+
+
+@pytest.fixture
+def physical():
+    """A cube's physical values, with NaN for no-data."""
+
+    def convert(cube):
+        stored = np.asarray(cube.data)
+        values = np.where(stored == cube.nodata, np.nan, stored.astype(float))
+        values *= 1 if cube.gain is None else cube.gain
+        return values + (0 if cube.offset is None else cube.offset)
+
+    return convert

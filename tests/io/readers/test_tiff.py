@@ -312,11 +312,6 @@ def test_jpeg_compression_agrees_with_gdal(write_raster):
         assert_allclose(np.asarray(read_cube(path).data), bands_last(file.read()), atol=1)
 
 
-def test_a_mask_band_is_not_passed_over_in_silence(write_raster, scene):
-    path = write_raster(scene, edit=lambda file: file.write_mask(scene[..., 0] > 0.3))
-    assert "mask band" in read_cube(path).warnings[0]
-
-
 @pytest.mark.parametrize("is_alpha", [True, False])
 def test_a_fourth_band_is_transparency_only_if_it_looks_so(path, scene, is_alpha):
     values = (scene[..., :4] * 255).astype("u1")
@@ -349,7 +344,7 @@ def test_unknown_compression_names_the_package(path, planes):
 def test_a_bands_last_array_saved_as_pages(path):
     values = np.random.default_rng(0).random((9, 9, 5))
     tifffile.imwrite(path, values)
-    assert "set band_axis to 2" in read_cube(path).warnings[0]
+    assert "set band_axis=2" in read_cube(path).warnings[0]
     found = read_cube(path, band_axis=2)
     assert_array_equal(found.data, values)
     assert found.axis_names == ("Y", "X")

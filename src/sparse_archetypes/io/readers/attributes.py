@@ -5,34 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.io.readers.conventions.packing import describe_packing
+from sparse_archetypes.io.readers.conventions.values import (
+    as_numbers,
+    as_text,
+    folded_keys,
+    stated_unit,
+)
 from sparse_archetypes.io.readers.stored import StoredImage
 from sparse_archetypes.units import names_spectral_axis, unit_in_label
 
-_NODATA = ("_fillvalue", "missing_value", "nodata", "data_ignore_value")
-_UNIT = ("wavelength_units", "wavelength_unit")
+__all__ = ["add_wavelengths", "as_numbers", "as_text", "describe_by_attributes", "stated_unit"]
 
-
-def as_text(value: Any) -> str | None:
-    """Return a value that is one text, however it is stored; else None."""
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
-    if isinstance(value, bytes):
-        return value.decode("utf-8", errors="replace")
-    return value if isinstance(value, str) else None
-
-
-def as_numbers(value: Any) -> np.ndarray:
-    """Return a value as a flat array of floats, which is empty if it is not numbers."""
-    try:
-        return np.empty(0) if value is None else np.asarray(value, float).ravel()
-    except (TypeError, ValueError):
-        return np.empty(0)
-
-
-def stated_unit(attributes: Mapping[str, Any]) -> str | None:
-    """Return the unit of an array's own values."""
-    keys = (key for key in attributes if key.lower() in ("units", "unit"))
-    return next((as_text(attributes[key]) for key in keys), None)
+GOOD_BANDS = ("bbl", "good_bands", "good_wavelengths")
+_UNIT = ("wavelength_units", "wavelength_unit", "wavelengths_units")
 
 
 def add_wavelengths(image: StoredImage, values: np.ndarray, unit: str | None, called: str) -> None:
@@ -64,27 +50,15 @@ def add_wavelengths(image: StoredImage, values: np.ndarray, unit: str | None, ca
 
 
 def describe_by_attributes(image: StoredImage, attributes: Mapping[str, Any]) -> None:
-    """Read wavelengths, band widths, the no-data value and scaling."""
-    lower = {key.lower().replace(" ", "_"): value for key, value in attributes.items()}
+    """Read wavelengths, band widths, bad bands, scaling and which values are missing."""
+    lower = folded_keys(attributes)
     unit = next((as_text(lower[key]) for key in _UNIT if key in lower), None)
     for key, value in lower.items():
         if names_spectral_axis(key) and (values := as_numbers(value)).size > 1:
             add_wavelengths(image, values, unit or unit_in_label(key), key)
     if "wavelengths" in image.bands and (widths := as_numbers(lower.get("fwhm"))).size > 1:
         image.describe_bands("fwhm", widths)
-    for key in _NODATA:
-        if (values := as_numbers(lower.get(key))).size == 1:
-            image.fields.setdefault("nodata", values[0])
-
-    # CF's scale_factor multiplies; the Scale_Factor of NEON's reflectance files divides.
-    for key, name, verb in (
-        ("scale_factor", "gain", "multiplied by"),
-        ("Scale_Factor", "gain", "divided by"),
-        ("add_offset", "offset", "offset by"),
-    ):
-        values = as_numbers(attributes.get(key))
-        if values.size == 1 and np.isfinite(values[0]) and values[0]:
-            image.fields[name] = 1 / values[0] if verb == "divided by" else values[0]
-            image.notes.append(f"Values are {verb} the file's '{key}' of {values[0]:g}.")
-        elif values.size > 1:
-            image.warnings.append(f"The file's '{key}' is not one number and is not applied.")
+    for key in GOOD_BANDS:
+        if image.band_axis is not None and (flags := as_numbers(lower.get(key))).size > 1:
+            image.describe_bands("good_bands", flags, key)
+    describe_packing(image, attributes)

@@ -1,20 +1,14 @@
 """From a `StoredImage` to a `Cube`: choosing the band axis, and applying overrides."""
 
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.band_axis import BAND_AXES, axis_letter, resolve_band_axis
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.io.readers.errors import UnreadableFile
-from sparse_archetypes.io.readers.stored import (
-    BAND_AXES,
-    Axis,
-    StoredImage,
-    axis_letter,
-    named_axes,
-)
+from sparse_archetypes.io.readers.stored import Axis, StoredImage, named_axes
 from sparse_archetypes.limits import MAX_BANDS
 from sparse_archetypes.units import standard_unit, standard_wavelengths
 
@@ -26,14 +20,7 @@ def to_cube(
     shape = image.data.shape
     if len(shape) < 2 or 0 in shape:
         raise UnreadableFile(f"{path} holds an array of shape {shape}, which is not an image.")
-    if band_axis is not None and not image.unfolded:
-        chosen: int | None = requested_axis(image, path, band_axis)
-    elif image.band_axis is None:
-        chosen = _likely_band_axis(image, path)
-    else:
-        chosen = image.band_axis
-        if image.axes[chosen].name in ("T", "Z"):
-            _note_choice(image, chosen, "The file marks no axis as channels")
+    chosen = _band_axis(image, path, None if image.unfolded else band_axis)
 
     fields = dict(image.fields)
     if chosen == image.band_axis:
@@ -65,6 +52,8 @@ def to_cube(
     fields |= overrides
     if "wavelength_unit" in overrides and fields.get("wavelengths") is None:
         raise ValueError(f"{path} has no wavelengths for wavelength_unit to apply to.")
+    if "transform" in overrides:
+        image.warnings = [w for w in image.warnings if getattr(w, "kind", None) != "no_grid"]
     if "crs" in overrides or "transform" in overrides:
         fields.pop("envi_georeference", None)
     if "wavelength_unit" not in overrides:
@@ -80,62 +69,20 @@ def to_cube(
     return Cube(data, source=str(path), notes=notes, warnings=warnings, **fields)
 
 
-def requested_axis(image: StoredImage, path: Path, request: int | str) -> int:
-    """Return the index of the axis that the user gave by number or by name."""
-    names, ndim = image.axis_names, len(image.axes)
-    if isinstance(request, str) and request.removeprefix("-").isdecimal():
-        request = int(request)
-    if isinstance(request, str):
-        letter = axis_letter(request)
-        if letter in names:
-            return names.index(letter)
-        if letter in BAND_AXES and (found := image.spectral_axes()):
-            return found[0]
-    elif isinstance(request, Integral) and -ndim <= request < ndim:
-        return int(request) % ndim
-    labels = f" and axes {', '.join(name or '?' for name in names)}" if any(names) else ""
-    raise ValueError(
-        f"{path} has no axis {request!r} to take the bands from: it has shape "
-        f"{tuple(image.data.shape)}{labels}."
+def _band_axis(image: StoredImage, path: Path, requested: int | str | None) -> int | None:
+    """Return the axis of the bands, or None for a single plane, and note what was assumed."""
+    chosen = resolve_band_axis(
+        image.data.shape,
+        image.axis_names,
+        requested,
+        stated=image.band_axis,
+        strict=True,
+        kind="file",
+        source=str(path),
     )
-
-
-def _likely_band_axis(image: StoredImage, path: Path) -> int | None:
-    """Choose by the axes' names, never by their lengths. None stands for a single plane."""
-    shape, names = tuple(image.data.shape), image.axis_names
-    others = [i for i, name in enumerate(names) if name not in ("Y", "X") and shape[i] > 1]
-    if not any(names):
-        chosen, reason = len(shape) - 1, "The file does not name its axes"
-    elif not others:
-        return None
-    elif len(others) == 1:
-        chosen, reason = others[0], "The file has one axis besides rows and columns"
-    else:
-        unplaced = [index for index in others if names[index] not in ("T", "Z")]
-        if not unplaced:
-            raise UnreadableFile(
-                f"{path} has axes {', '.join(map(str, names))} of shape {shape}, and none is "
-                "marked as channels. Say which holds the bands with band_axis, by name or number."
-            )
-        chosen, reason = unplaced[-1], "The file marks no axis as channels"
-    _note_choice(image, chosen, reason)
-    if len(shape) == 3 and names[chosen] is None and chosen != 1:
-        opposite = 2 - chosen
-        is_square = shape[chosen] == shape[1] != shape[opposite]
-        if is_square or (chosen == 0 and 2 * shape[2] < min(shape[:2])):
-            image.warnings.append(
-                f"The shape {shape} looks like an image with its bands along axis "
-                f"{opposite}, but axis {chosen} was used. If so, set band_axis to {opposite}."
-            )
-    return chosen
-
-
-def _note_choice(image: StoredImage, chosen: int, reason: str) -> None:
-    name = image.axes[chosen].name
-    image.notes.append(
-        f"{reason}, so axis {chosen} ({f'{name}, ' if name else ''}length "
-        f"{image.data.shape[chosen]}) was taken as the bands; band_axis chooses another."
-    )
+    image.notes += filter(None, [chosen.note])
+    image.warnings += filter(None, [chosen.warning])
+    return chosen.index
 
 
 def _doubt_unit(image: StoredImage, wavelengths: np.ndarray | None, unit: str | None) -> None:

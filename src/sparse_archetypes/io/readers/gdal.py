@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.io.readers.blanking import apply_alpha, blank
+from sparse_archetypes.io.readers.conventions.band_tags import describe_by_band_tags
 from sparse_archetypes.io.readers.envi.georeference import UNWARPED
 from sparse_archetypes.io.readers.errors import UnreadableFile, blaming
 from sparse_archetypes.io.readers.formats import Format
@@ -34,12 +36,25 @@ class _Raster(BlockSource):
     kind = "an image"
 
     def read(self, window: tuple[slice, ...]) -> np.ndarray:
-        from rasterio.windows import Window
-
-        bands, rows, columns = window
         with _open(self.path) as dataset:
-            numbers = list(range(bands.start + 1, bands.stop + 1))
-            return dataset.read(numbers, window=Window.from_slices(rows, columns))
+            return dataset.read(**_selection(window))
+
+
+@dataclass(eq=False)
+class _Masks(BlockSource):
+    kind = "an image with a mask band"
+
+    def read(self, window: tuple[slice, ...]) -> np.ndarray:
+        with _open(self.path) as dataset:
+            return dataset.read_masks(**_selection(window)) == 0
+
+
+def _selection(window: tuple[slice, ...]) -> dict[str, Any]:
+    from rasterio.windows import Window
+
+    bands, rows, columns = window
+    numbers = list(range(bands.start + 1, bands.stop + 1))
+    return {"indexes": numbers, "window": Window.from_slices(rows, columns)}
 
 
 def read_image(path: Path, request: Request) -> StoredImage:
@@ -52,32 +67,25 @@ def read_image(path: Path, request: Request) -> StoredImage:
         source = _Raster(path, shape, np.dtype(dataset.dtypes[0]))
         data = source.as_dask((together, *dataset.block_shapes[0]), (1, 2))
         image = StoredImage(data, named_axes("CYX"), 0)
-        if dataset.driver in ("PNG", "WEBP") and dataset.colorinterp[-1].name == "alpha":
-            image.bands["good_bands"] = np.arange(dataset.count) < dataset.count - 1
-            image.notes.append("The last band is transparency and was left out.")
-        _describe(image, dataset)
+        _describe(image, path, dataset)
+        marked = [index for index, role in enumerate(dataset.colorinterp) if role.name == "alpha"]
+        apply_alpha(image, marked, is_certain=dataset.driver in ("PNG", "WEBP"))
     return image
 
 
 def describe_geotiff(image: StoredImage, path: Path) -> None:
     """Give the image of a TIFF what GDAL finds in its tags and in the files beside it."""
     with blaming(path, "GeoTIFF"), _open(path) as dataset:
-        _describe(image, dataset)
+        _describe(image, path, dataset)
 
 
-def _describe(image: StoredImage, dataset: Any) -> None:
-    from rasterio.enums import MaskFlags
-
+def _describe(image: StoredImage, path: Path, dataset: Any) -> None:
     if dataset.crs or not dataset.transform.is_identity:
         image.fields |= {"crs": dataset.crs or None, "transform": dataset.transform}
     elif dataset.gcps[0] or dataset.rpcs:
-        image.notes.append(UNWARPED)
+        image.warn_of_no_grid(UNWARPED)
     if dataset.nodata is not None:
         image.fields["nodata"] = dataset.nodata
-    if dataset.mask_flag_enums[0] == [MaskFlags.per_dataset]:
-        image.warnings.append(
-            "The file has a mask band, which is not applied. Pass it as mask, or give nodata."
-        )
 
     has_bands = image.band_axis is not None and image.data.shape[image.band_axis] == dataset.count
     if set(dataset.scales) != {1} or any(dataset.offsets):
@@ -89,34 +97,41 @@ def _describe(image: StoredImage, dataset: Any) -> None:
         image.notes.append("Values are scaled by the file's scale and offset.")
     if has_bands:
         _describe_bands(image, dataset)
+    _apply_masks(image, path, dataset)
+
+
+def _apply_masks(image: StoredImage, path: Path, dataset: Any) -> None:
+    """Apply what one no-data value cannot say: a mask band, or a mask or a value for each band."""
+    from rasterio.enums import MaskFlags
+
+    flags = dataset.mask_flag_enums
+    is_shared = flags[0] == [MaskFlags.per_dataset]
+    if not is_shared and all(flags) and len(set(map(str, dataset.nodatavals))) == 1:
+        return
+    shape = (1 if is_shared else dataset.count, dataset.height, dataset.width)
+    is_missing = _Masks(path, shape, np.dtype(bool)).as_dask((1, *dataset.block_shapes[0]), (1, 2))
+    names = image.axis_names
+    others = [index for index, name in enumerate(names) if name not in ("Y", "X")]
+    if not others:
+        is_missing = is_missing[0]
+    elif len(others) == 1:
+        is_missing = np.moveaxis(is_missing, 0, others[0])
+    else:
+        image.warnings.append("The file's mask band is not applied, since the image is a stack.")
+        return
+    if len(set(map(str, dataset.nodatavals))) > 1:
+        image.fields.pop("nodata", None)
+    blank(image, is_missing)
+    image.notes.append("Pixels that the file's mask band leaves out are no-data.")
 
 
 def _describe_bands(image: StoredImage, dataset: Any) -> None:
-    def lower(*dictionaries: dict[str, str]) -> dict[str, str]:
-        return {k.lower().replace(" ", "_"): v for tags in dictionaries for k, v in tags.items()}
-
-    shared = lower(dataset.tags(), dataset.tags(ns="ENVI"))
-    each = [lower(dataset.tags(i), dataset.tags(i, ns="IMAGERY")) for i in dataset.indexes]
-
-    def describe(name: str, key: str) -> bool:
-        texts = [tags[key] for tags in each if key in tags]
-        if not texts and key in shared:
-            texts = shared[key].strip("{}[] ").replace(",", " ").split()
-        if texts:
-            try:
-                image.describe_bands(name, np.array(texts, float), key)
-            except ValueError:
-                image.warnings.append(f"The file's '{key}' is not numbers and was ignored.")
-        return name in image.bands
-
-    if describe("wavelengths", "wavelength") or describe("wavelengths", "wavelengths"):
-        tags = shared | each[0]
-        image.bands["wavelength_unit"] = tags.get("wavelength_units", tags.get("wavelength_unit"))
-        describe("fwhm", "fwhm")
-    elif describe("wavelengths", "central_wavelength_um"):
-        image.bands["wavelength_unit"] = "µm"
-        describe("fwhm", "fwhm_um")
-    describe("good_bands", "bbl")
+    shared = dataset.tags() | dataset.tags(ns="ENVI")
+    each = [
+        dataset.tags(index, ns="ENVI") | dataset.tags(index) | dataset.tags(index, ns="IMAGERY")
+        for index in dataset.indexes
+    ]
+    describe_by_band_tags(image, shared, each)
     describe_by_labels(image, [text or "" for text in dataset.descriptions])
     bits = dataset.tags(1, ns="IMAGE_STRUCTURE").get("NBITS", "")
     if bits.isdecimal():

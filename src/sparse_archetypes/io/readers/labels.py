@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -50,3 +51,9 @@ def wavelengths_in(labels: Sequence[str]) -> tuple[np.ndarray | None, str | None
         if not counts_bands and len(set(numbers)) == len(labels) and numbers.max() < 1e5:
             return numbers, None
     return None, None
+
+
+def natural_order(name: str) -> list[Any]:
+    """Return a key that sorts names by their numbers: band2 comes before band10."""
+    parts = re.split(r"(\d+)", name.lower())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]

@@ -1,10 +1,11 @@
 """Dask arrays that open their file only while a block is being read."""
 
 import math
+import mmap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 from uuid import uuid4
 
 import numpy as np
@@ -95,3 +96,43 @@ class BlockSource:
 def window_shape(window: Any) -> tuple[int, ...]:
     """Return the shape of what a window holds."""
     return tuple(part.stop - part.start for part in window)
+
+
+def as_dask(array: Any) -> Any:
+    """Return an array as a Dask array. A memory map is neither read nor copied."""
+    if hasattr(array, "dask"):
+        return array
+    source: BlockSource
+    if isinstance(array, np.memmap) and isinstance(array.base, mmap.mmap) and array.mode == "r":
+        path, is_fortran = Path(str(array.filename)), not array.flags.c_contiguous
+        source = _Mapped(path, array.shape, array.dtype, array.offset, is_fortran)
+    else:
+        source = _Held(Path(), array.shape, array.dtype, array)
+    return source.as_dask((1,) * array.ndim)
+
+
+def read_now(array: Any) -> np.ndarray:
+    """Read an array on this thread, as is needed while a block of another is being read."""
+    return array.compute(scheduler="synchronous") if hasattr(array, "dask") else np.array(array)
+
+
+@dataclass(eq=False)
+class _Mapped(BlockSource):
+    kind = "an array"
+
+    offset: int
+    is_fortran: bool
+
+    def read(self, window: tuple[slice, ...]) -> np.ndarray:
+        order: Literal["C", "F"] = "F" if self.is_fortran else "C"
+        return np.memmap(self.path, self.dtype, "r", self.offset, self.shape, order)[window]
+
+
+@dataclass(eq=False)
+class _Held(BlockSource):
+    kind = "an array"
+
+    array: Any
+
+    def read(self, window: tuple[slice, ...]) -> np.ndarray:
+        return np.asarray(self.array[window])

@@ -5,27 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sparse_archetypes.units import names_spectral_axis
-
-# In order of preference: emission wavelength, channel, and the samples of a TIFF pixel.
-BAND_AXES = ("E", "C", "S")
-_AXIS_WORDS = {
-    "C": "c ch channel channels band bands spectral spectrum",
-    "E": "e",
-    "S": "s",
-    "T": "t time frame frames",
-    "Z": "z depth slice slices",
-    "Y": "y row rows line lines height lat latitude northing downtrack",
-    "X": "x col cols column columns sample samples width lon longitude easting crosstrack",
-}
-_AXIS_LETTERS = {word: letter for letter, words in _AXIS_WORDS.items() for word in words.split()}
-
-
-def axis_letter(name: str) -> str:
-    """Return the usual letter for an axis called `name`, or the name itself if there is none."""
-    if name.lower() in _AXIS_LETTERS:
-        return _AXIS_LETTERS[name.lower()]
-    return "E" if names_spectral_axis(name) else name.upper() if len(name) == 1 else name
+from sparse_archetypes.band_axis import axis_letter, marked_axis
+from sparse_archetypes.cautions import Caution
 
 
 @dataclass(frozen=True)
@@ -82,18 +63,12 @@ class StoredImage:
         """The name of each axis; None where the file gives none."""
         return [axis.name for axis in self.axes]
 
-    def spectral_axes(self) -> list[int]:
-        """Return the axes whose names mark them as bands, the likeliest first."""
-        names = self.axis_names
-        return [names.index(letter) for letter in BAND_AXES if letter in names]
-
     def named_band_axis(self) -> int | None:
         """Return the axis that its name marks as the bands, or the only one of Z and T."""
         shape, names = self.data.shape, self.axis_names
-        marked = [index for index in self.spectral_axes() if shape[index] > 1]
         others = [i for i, name in enumerate(names) if name not in ("Y", "X") and shape[i] > 1]
-        if marked:
-            return marked[0]
+        if (marked := marked_axis(shape, names)) is not None:
+            return marked
         return others[0] if len(others) == 1 and names[others[0]] in ("T", "Z") else None
 
     def set_bit_depth(self, bits: int) -> None:
@@ -101,6 +76,12 @@ class StoredImage:
         dtype = self.data.dtype
         if dtype.kind == "u" and 1 < bits <= 8 * dtype.itemsize:
             self.fields["ceiling"] = float(2**bits - 1)
+
+    def warn_of_no_grid(self, cause: str) -> None:
+        """Say that the file places its pixels in a way that results do not keep."""
+        problem = f"{cause}, so the maps are not georeferenced."
+        advice = "If they must be, warp the image to a map grid first, as gdalwarp can."
+        self.warnings.append(Caution("no_grid", problem, advice))
 
     def describe_bands(self, name: str, values: Any, called: str | None = None) -> None:
         """Keep one value a band as the field `name`, or warn that the file's list is unusable."""

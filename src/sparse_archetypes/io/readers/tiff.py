@@ -6,10 +6,9 @@ import struct
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sparse_archetypes.io.readers import envi, tiff_microscopy
 from sparse_archetypes.io.readers.attributes import describe_by_attributes
+from sparse_archetypes.io.readers.blanking import apply_alpha
 from sparse_archetypes.io.readers.envi.header import Header, header_beside, is_envi_header
 from sparse_archetypes.io.readers.errors import UnreadableFile, listed
 from sparse_archetypes.io.readers.formats import Format
@@ -133,11 +132,13 @@ def _describe(image: StoredImage, path: Path, file: Any, series: Any) -> None:
     if file.is_ome and series.kind != "ome":
         image.warnings.append("The OME metadata does not describe these pages and was ignored.")
 
-    sidecars = [path.with_name(f"{path.name}.aux.xml"), *map(path.with_suffix, _WORLD_FILES)]
-    if any(code in page.tags for code in _GDAL_TAGS) or any(map(Path.is_file, sidecars)):
+    sidecars = [path.with_name(path.name + ending) for ending in (".aux.xml", ".msk")]
+    has_sidecar = any(map(Path.is_file, [*sidecars, *map(path.with_suffix, _WORLD_FILES)]))
+    has_mask = any(each.keyframe.is_mask for each in file.series)
+    if has_sidecar or has_mask or any(code in page.tags for code in _GDAL_TAGS):
         describe_geotiff(image, path)
     _describe_by_envi_header(image, path)
-    _leave_out_transparency(image, page)
+    apply_alpha(image, _marked_as_alpha(image, page))
 
 
 def _describe_by_envi_header(image: StoredImage, path: Path) -> None:
@@ -148,23 +149,18 @@ def _describe_by_envi_header(image: StoredImage, path: Path) -> None:
         if header.describes_tiff:
             envi.describe_bands(image, header)
             image.notes.append(f"The bands are described by {header_path.name}.")
+        elif "wavelength" in header and "wavelengths" not in image.bands:
+            image.warnings.append(
+                f"{header_path.name} lists wavelengths, but was not used, since it does not say "
+                "that it describes a TIFF. If it does, write 'file type = TIFF' in it."
+            )
 
 
-def _leave_out_transparency(image: StoredImage, page: Any) -> None:
-    """Writers mark any fourth band as alpha, near infrared included, so look at its values."""
-    is_marked = page.extrasamples and page.extrasamples[-1] in (1, 2)
-    axis = image.band_axis
-    if not is_marked or axis is None or image.axes[axis].name != "S" or page.dtype.kind != "u":
-        return
-    middle: list[Any] = [
-        slice(max(side // 2 - 128, 0), side // 2 + 128) if name in ("Y", "X") else 0
-        for name, side in zip(image.axis_names, image.data.shape, strict=True)
-    ]
-    middle[axis] = -1
-    values = np.asarray(image.data[tuple(middle)])
-    if values.any() and np.isin(values, (0, 255, np.iinfo(page.dtype).max)).all():
-        image.bands.setdefault("good_bands", np.ones(image.data.shape[axis], bool))[-1] = False
-        image.notes.append("The last band is transparency and was left out.")
+def _marked_as_alpha(image: StoredImage, page: Any) -> list[int]:
+    if image.band_axis is None or image.axes[image.band_axis].name != "S":
+        return []
+    first = page.samplesperpixel - len(page.extrasamples)
+    return [first + index for index, role in enumerate(page.extrasamples) if role in (1, 2)]
 
 
 def _described_by(path: Path) -> Path | None:

@@ -13,8 +13,6 @@ _CONVERSIONS = {
 def why_unread(file: Path, start: bytes, has_known_ending: bool) -> str | None:
     """Return the rest of a sentence that begins with the file's name, if we know what it is."""
     suffix = file.suffix.lower()
-    if start.startswith(b"CDF") and suffix == ".nc":
-        return "is netCDF-3. Convert it to netCDF-4, as nccopy -k nc4 does."
     for suffixes, advice in _CONVERSIONS.items():
         if suffix in suffixes.split() and not has_known_ending:
             return f"is in a format that is not read. {advice}"

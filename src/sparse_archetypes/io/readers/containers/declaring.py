@@ -5,9 +5,11 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
+from sparse_archetypes.io.readers.containers.band_variables import band_variables
+from sparse_archetypes.io.readers.containers.finding import image_in
 from sparse_archetypes.io.readers.formats import Format
 from sparse_archetypes.io.readers.stored import Request, StoredImage
-from sparse_archetypes.io.readers.variables import Container, image_in
+from sparse_archetypes.io.readers.variables import Container
 
 
 def container_format(
@@ -22,7 +24,8 @@ def container_format(
     def is_cube(path: Path) -> bool:
         with open_container(path) as container:
             least = 2 if container.is_matlab else 3
-            return any(v.is_real and v.rank >= least for v in container.variables)
+            has_cube = any(v.is_real and v.rank >= least for v in container.variables)
+            return has_cube or bool(band_variables(container))
 
     options = ("variable", "image_shape", "pixel_order")
     return Format(

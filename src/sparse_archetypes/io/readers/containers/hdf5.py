@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.band_axis import axis_letter
 from sparse_archetypes.io.readers.attributes import as_numbers, as_text
 from sparse_archetypes.io.readers.containers.declaring import container_format
+from sparse_archetypes.io.readers.conventions.packing import with_default_fill
 from sparse_archetypes.io.readers.errors import blaming, check_unpacked_size
 from sparse_archetypes.io.readers.lazy import BlockSource
-from sparse_archetypes.io.readers.stored import Axis, StoredImage, axis_letter
+from sparse_archetypes.io.readers.stored import Axis, StoredImage
 from sparse_archetypes.io.readers.variables import Container, Variable
 
 # Where MATLAB keeps the contents of cells, and HyperSpy its notes and earlier results.
@@ -65,6 +67,8 @@ def _attributes(item: Any) -> dict[str, Any]:
 
 def _variable(path: Path, name: str, dataset: Any) -> Variable:
     attributes = _attributes(dataset)
+    if dataset.ndim > 1 and "_NCProperties" in dataset.file.attrs:
+        attributes = with_default_fill(attributes, dataset.dtype)
     # netCDF stores a dimension that has no coordinates as a dataset of zeros.
     is_placeholder = "not a netCDF variable" in (as_text(attributes.get("NAME")) or "")
     is_hyperspy = name.endswith("/data") and "axis-0" in dataset.parent
@@ -159,6 +163,6 @@ def _describe_hyperspy(group: Any, image: StoredImage) -> None:
 FORMAT = container_format(
     "hdf5",
     open_container,
-    endings=(".h5", ".hdf5", ".he5", ".hspy", ".nc", ".nxs"),
+    endings=(".h5", ".hdf5", ".he5", ".hspy", ".nc", ".nc4", ".nxs"),
     signatures=(b"\x89HDF", b"MATLAB 7.3"),
 )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sparse_archetypes.io.readers.blanking import apply_alpha
 from sparse_archetypes.io.readers.envi.georeference import add_georeference
 from sparse_archetypes.io.readers.envi.header import (
     DATA_SUFFIXES,
@@ -50,6 +51,7 @@ def read_image(path: Path, request: Request) -> StoredImage:
     else:
         add_georeference(image, header.entries)
     describe_bands(image, header)
+    apply_alpha(image, marked=())
     return image
 
 

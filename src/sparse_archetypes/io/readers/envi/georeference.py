@@ -8,10 +8,7 @@ from uuid import uuid4
 
 from sparse_archetypes.io.readers.stored import StoredImage
 
-UNWARPED = (
-    "The file is placed by tie points or RPCs, which results do not keep. "
-    "Warp it to a map grid first if the maps must be georeferenced."
-)
+UNWARPED = "The file is placed by tie points or RPCs"
 _KEYS = ("map info", "projection info", "coordinate system string")
 
 
@@ -20,7 +17,7 @@ def add_georeference(image: StoredImage, header: dict[str, str]) -> None:
     entries = {key: header[key].replace("\n", " ") for key in _KEYS if key in header}
     if "map info" not in header:
         if "geo points" in header or "rpc info" in header:
-            image.notes.append(UNWARPED)
+            image.warn_of_no_grid(UNWARPED)
         return
     transform = _transform(entries["map info"], image.notes)
     if transform is None:
