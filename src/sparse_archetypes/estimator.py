@@ -47,9 +47,10 @@ class SparseAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
         with no pure ones. "validate" picks the lowest loss on a held-out fifth of the samples.
     init : {"auto", "mip", "spa", "zero"} or array of shape (k, n)
         "auto" races several starts, the MIP among them if the budget binds. "spa" is successive
-        projections.
+        projections. No fit ends above the MIP's start, or a given one that is within the budget.
     solver : {"exact", "proximal"}
-        Exact block descent, or the paper's far slower Algorithm 1.
+        Exact block descent, or the paper's far slower Algorithm 1. That runs from the start
+        itself; the exact solver only chooses a `lam` or `density` that was left automatic.
     mip_solver : str
         "HIGHS", "ECOS_BB", or any other mixed-integer solver that cvxpy has.
     mip_options : MipOptions or dict, optional
@@ -62,7 +63,7 @@ class SparseAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
     tol : float
         A descent stops when three sweeps running lower the objective by less than this share.
     max_iter : int
-        The most sweeps of a descent.
+        The most sweeps of the last descent, and of each trial descent in a race.
     n_jobs : int, optional
         Threads; by default one a core. The result does not depend on it.
     random_state : int, RandomState or None
@@ -74,11 +75,12 @@ class SparseAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
     objective_ : float
         With both distances from a converged solve.
     objective_history_ : ndarray
-        The accepted sweeps of the last descent. It never rises.
+        The accepted states of the last descent, from its start. It never rises.
     lam_, density_ : float
         What was used. What "auto" chooses may improve from release to release.
     mip_ : MipResult or None
         The MIP's `lower_bound`, `upper_bound` and `gap`, and the `problem` that they certify.
+        Its `neighbours` are rows of X.
     validation_ : Validation or None
         The `lams` and `losses` of ``lam="validate"``.
     start_ : str
@@ -86,9 +88,12 @@ class SparseAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
     n_swaps_, n_relocations_ : int
         Swaps of entries, and moves of whole archetypes, that the local search accepted.
     n_iter_ : int
-        Sweeps of the last descent.
+        Sweeps of the last descent, which is on all samples, those after swaps included. With a
+        named or given start and numbers for `lam` and the budget, it begins at that start.
     converged_ : bool
-        False if `max_iter` stopped it.
+        False if `max_iter` stopped it, before or after the swaps.
+    summary_ : FitSummary
+        The same in one record. ``summary_.describe()`` says in a line which stages ran.
 
     Examples
     --------
@@ -156,9 +161,9 @@ class SparseAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
             If X, the weights or a parameter cannot be used.
         """
         with threads(self.n_jobs) as workers:
-            rows = Rows(*self._checked_samples(X, sample_weight), workers)
-            outcome = self._solve(rows, Reporter(progress))
-        self._keep(outcome)
+            samples, weights, kept = self._checked_samples(X, sample_weight)
+            outcome = self._solve(Rows(samples, weights, workers), Reporter(progress))
+        self._keep(outcome, kept)
         return self
 
     def transform(self, X: ArrayLike) -> np.ndarray:
@@ -194,10 +199,11 @@ class SparseAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
 
     def _checked_samples(
         self, X: ArrayLike, sample_weight: ArrayLike | None
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the samples whose weight is above 0, their weights, and their rows in X."""
         samples = validate_data(self, X, dtype=_FLOATS, order="C")
         if sample_weight is None:
-            return samples, np.ones(len(samples))
+            return samples, np.ones(len(samples)), np.arange(len(samples))
         if np.ndim(np.asarray(sample_weight)) == 0:
             sample_weight = np.full(len(samples), sample_weight)
         weights = check_array(
@@ -207,7 +213,8 @@ class SparseAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
             raise ValueError(f"sample_weight has shape {weights.shape}, not ({len(samples)},).")
         if weights.min() < 0 or not weights.any():
             raise ValueError("Sample weights must not be negative, and not all zero.")
-        return (samples, weights) if weights.all() else (samples[weights > 0], weights[weights > 0])
+        kept = np.flatnonzero(weights)
+        return samples if weights.all() else samples[kept], weights[kept], kept
 
     def _checked_rows(self, name: str, values: Any, n: int) -> np.ndarray:
         rows = np.asarray(check_array(values, dtype=float, copy=True, input_name=name))
@@ -241,7 +248,7 @@ class SparseAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
         return fit(rows, k, settings, rng, fixed=fixed, mip_options=options, report=report)
 
-    def _keep(self, outcome: Fit) -> None:
+    def _keep(self, outcome: Fit, kept: np.ndarray) -> None:
         n_fixed = outcome.descent.problem.n_fixed
         shares = outcome.descent.best.sums.mixing.sum(axis=1)[n_fixed:]
         order = [*range(n_fixed), *(n_fixed + np.argsort(-shares, kind="stable"))]
@@ -250,7 +257,9 @@ class SparseAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
         self.objective_history_ = np.array(outcome.history)
         self.lam_, self.density_ = outcome.lam, outcome.density
         self.mip_, self.validation_ = outcome.mip, outcome.validation
-        self.start_ = outcome.start
+        if outcome.mip is not None and outcome.mip.neighbours is not None:
+            self.mip_ = replace(outcome.mip, neighbours=kept[outcome.mip.neighbours])
+        self.start_, self.summary_ = outcome.start, outcome.summary()
         self.n_swaps_, self.n_relocations_ = outcome.n_swaps, outcome.n_relocations
         self.n_iter_, self.converged_ = outcome.n_sweeps, outcome.converged
         if not outcome.converged:
@@ -316,7 +325,8 @@ def lambda_path(
     model = SparseAA(n_archetypes, lam=falling[0], **parameters)
     report = Reporter(progress)
     with threads(model.n_jobs) as workers:
-        rows = Rows(*model._checked_samples(X, sample_weight), workers)
+        samples, weights, _ = model._checked_samples(X, sample_weight)
+        rows = Rows(samples, weights, workers)
         first = model._solve(rows, report.part(0, 0.3))
         budget, rest = first.descent.problem.budget, report.part(0.3, 1, "Following the path")
         path = follow_path(

@@ -20,34 +20,34 @@ def quadratic(rng, k, n):
     return W.T @ W + 0.5 * np.eye(k), W.T @ rng.normal(0.3, 1, size=(40, n))
 
 
-def cost(curvature, pull, H):
-    return np.vdot(curvature @ H / 2 - pull, H)
+def cost(gram, cross, H):
+    return np.vdot(gram @ H / 2 - cross, H)
 
 
 def test_the_archetype_block_agrees_with_ecos():
     rng = np.random.default_rng(0)
-    curvature, pull = quadratic(rng, 4, 150)
-    support = rng.random(pull.shape) < 0.7
-    H = np.zeros(pull.shape)
+    gram, cross = quadratic(rng, 4, 150)
+    support = rng.random(cross.shape) < 0.7
+    H = np.zeros(cross.shape)
     for _ in range(30):
-        H = refit(curvature, pull, H, support)
-    free = cp.Variable(pull.shape, nonneg=True)
-    root = np.linalg.cholesky(curvature).T
-    objective = cp.sum_squares(root @ free) / 2 - cp.sum(cp.multiply(pull, free))
+        H = refit(gram, cross, H, support)
+    free = cp.Variable(cross.shape, nonneg=True)
+    root = np.linalg.cholesky(gram).T
+    objective = cp.sum_squares(root @ free) / 2 - cp.sum(cp.multiply(cross, free))
     best = cp.Problem(cp.Minimize(objective), [free[~support] == 0]).solve(solver="ECOS")
-    assert cost(curvature, pull, H) == pytest.approx(best, rel=1e-6)
+    assert cost(gram, cross, H) == pytest.approx(best, rel=1e-6)
 
 
 @settings(derandomize=True, deadline=None)
 @given(st.integers(0, 2**31), st.integers(1, 6), st.integers(1, 60))
 def test_the_archetype_step_keeps_the_budget_and_never_goes_uphill(seed, k, budget):
     rng = np.random.default_rng(seed)
-    curvature, pull = quadratic(rng, k, 10)
-    first = archetype_step(curvature, pull, rng.random(pull.shape), budget)
-    second = archetype_step(curvature, pull, first, budget)
+    gram, cross = quadratic(rng, k, 10)
+    first = archetype_step(gram, cross, rng.random(cross.shape), budget)
+    second = archetype_step(gram, cross, first, budget)
     assert second.min() >= 0
     assert max(np.count_nonzero(first), np.count_nonzero(second)) <= budget
-    assert cost(curvature, pull, second) <= cost(curvature, pull, first) + 1e-12
+    assert cost(gram, cross, second) <= cost(gram, cross, first) + 1e-12
 
 
 @pytest.mark.parametrize("m", [100, 900])
@@ -72,7 +72,7 @@ def stuck_descent():
 def test_swaps_improve_a_case_built_for_them():
     descent = stuck_descent()
     before, support = descent.best.value, descent.best.archetypes > 0
-    assert search_swaps(descent, 1e-6, 6, SILENT) >= 1
+    assert search_swaps(descent, 1e-6, 6, SILENT, 1000) >= 1
     assert descent.best.value < 0.9 * before
     assert np.count_nonzero(descent.best.archetypes) <= 4
     assert ((descent.best.archetypes > 0) != support).any()
@@ -92,7 +92,7 @@ def test_swaps_never_make_things_worse(seed, mixtures):
     X, _ = mixtures(m=100 + 200 * seed, seed=seed)
     descent = Descent(Rows(X, np.ones(len(X))), Problem(1.0, 40), X[:4]).run(1e-5, 300)
     before = descent.objective()
-    search_swaps(descent, 1e-5, 6, SILENT)
+    search_swaps(descent, 1e-5, 6, SILENT, 1000)
     assert descent.objective() <= before * (1 + 1e-6)
     assert np.count_nonzero(descent.best.archetypes) <= 40
     assert np.diff(descent.history).max() <= 0
@@ -108,7 +108,7 @@ def test_relocation_moves_a_redundant_archetype_to_a_missed_material():
     rows = Rows(X, np.ones(len(X)))
     stuck = Descent(rows, Problem(150, start.size), start).run(1e-6, 300)
     assert weak_robustness(stuck.best.archetypes, truth) > 0.1
-    moved, count = relocate(stuck, rows, rng, SILENT)
+    moved, count = relocate(stuck, rows, rng, SILENT, 500)
     assert count >= 1
     assert moved.best.value < stuck.best.value
     assert strong_robustness(moved.best.archetypes, truth) < 0.02

@@ -16,16 +16,16 @@ from sparse_archetypes.solver.kernels.rows import Rows
 from sparse_archetypes.solver.kernels.simplex import squared_distances
 from sparse_archetypes.workers import SERIAL, Workers
 
-_MAX_ROUNDS = 300
-_PATIENCE = 30  # rounds without progress
-_PROGRESS = 1e-3
+_MAX_ROUNDS = 300  # an alpha that cannot be met would never end
+# The weights swing before they settle, so only this many rounds without this gain end the search.
+_PATIENCE, _PROGRESS = 30, 1e-3
 _ROUNDING = 1e-10  # of the data's variance: no cost is worth lowering further
-_SWEEPS_PER_ROUND = 20
-_DESCENT_TOLERANCE = 1e-7
+_SWEEPS_PER_ROUND = 20  # more would be spent on weights that are about to change
+_DESCENT_TOLERANCE = 1e-7  # the few far rows move while the objective hardly does
 # Aim this share inside alpha, so that the rounds end on the feasible side of it.
 _FIRST_MARGIN, _LAST_MARGIN = 0.02, 1e-3
-_LOG_WEIGHT_SPAN = np.log(1e4)
-_LOG_WEIGHT_LIMIT = np.log(1e9)
+_LOG_WEIGHT_SPAN = np.log(1e4)  # a lighter row would take too many rounds to count again
+_LOG_WEIGHT_LIMIT = np.log(1e9)  # keeps lambda from overflowing when alpha cannot be met
 
 
 @dataclass(frozen=True, eq=False)

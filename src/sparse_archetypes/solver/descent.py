@@ -11,8 +11,10 @@ from sparse_archetypes.solver.kernels.hull import Hull, WorkingSetHull, make_hul
 from sparse_archetypes.solver.kernels.rows import Rows, Sweepable
 from sparse_archetypes.solver.kernels.sweep import Sums
 
-_CALM_SWEEPS = 3
-_OBJECTIVE_TOL = 1e-6
+_CALM_SWEEPS = 3  # one small gain can be a pause while the extrapolation or the hull catches up
+_OBJECTIVE_TOL = 1e-6  # of the reported objective; float32 rows allow little better
+# Below this share of an archetype's rows, lambda holds nothing back, and sliding is wasted work.
+_LAM_WORTH_SLIDING = 0.2
 _ROUNDING = 1e-13  # of the data's energy: a smaller gain cannot be told from none
 
 
@@ -47,9 +49,12 @@ class Descent:
     Attributes
     ----------
     best : State
-        The lowest state within the budget so far. It exists after the first `run`.
+        The lowest state within the budget so far. It exists after the first `run`, or after
+        `begin` if the start is within the budget.
     history : list of float
-        The objective of each accepted sweep. It never rises.
+        The objective of each accepted state. It never rises.
+    n_sweeps : int
+        The passes over the rows that `run` has made.
     """
 
     best: State
@@ -64,8 +69,9 @@ class Descent:
         self._trial = self._plain = self._target = start
         self._streak = self._calm = 0
         self._tol = np.inf
-        self._reseeds_left = 2 * len(start)
+        self._reseeds_left = 2 * len(start)  # data with under k distinct rows would never stop
         self._hull = hull
+        self._latest: State | None = None
         if hull is None and problem.lam > 0 and len(start) > problem.n_fixed:
             self._hull = make_hull(rows, start[self._free])
 
@@ -81,9 +87,30 @@ class Descent:
         """
         rows = self.rows if rows is None else rows
         hull = copy.deepcopy(self._hull) if isinstance(self._hull, WorkingSetHull) else None
+        if hull is not None and self._latest is not self.best:
+            # The working sets have followed a trial that was thrown away.
+            hull.include(self.best.hull_points)
         problem = problem or self.problem
         start = self.best.archetypes if start is None else start
         return Descent(rows, problem, start, hull if problem.lam > 0 else None)
+
+    def begin(self, exactly: bool = False) -> "Descent":
+        """Evaluate the start, which is not counted as a sweep.
+
+        With `exactly`, its distance from the hull is solved to the end first. Otherwise that is
+        overestimated, and a state that is worse than the start can pass for a better one.
+        """
+        if exactly and self._hull is not None:
+            free, centre = self._trial[self._free], self.rows.centre
+            error = self.rows.sweep(self._trial, free[:0]).error(self._trial - centre)
+            floor = _ROUNDING * float(np.square(free - centre).sum())
+            tolerance = max(_OBJECTIVE_TOL * error / self.problem.lam, floor)
+            settle(self._hull, self.rows, free, tolerance, SILENT)
+        state = self.evaluate(self._trial)
+        if self._is_within_budget(state):
+            self.accept(state)
+        self._advance(state)
+        return self
 
     def run(self, tol: float, max_sweeps: int, report: Reporter = SILENT) -> "Descent":
         """Sweep until the objective falls by less than `tol` of itself, three times running."""
@@ -92,7 +119,7 @@ class Descent:
         while calm < _CALM_SWEEPS and (sweeps < max_sweeps or not self.history):
             sweeps += 1
             state = self.evaluate(self._trial)
-            if np.count_nonzero(state.archetypes[self._free]) > self.problem.budget:
+            if not self._is_within_budget(state):
                 self._advance(state)  # a dense start only serves to choose a support
                 continue
             gain = self.best.value - state.value if self.history else np.inf
@@ -144,7 +171,9 @@ class Descent:
             if lam < np.inf:
                 points = hull.nearest(free)
                 penalty = lam * float(np.square(free - points).sum())
-        return State(archetypes, points, sums, sums.error(archetypes - self.rows.centre), penalty)
+        error = sums.error(archetypes - self.rows.centre)
+        self._latest = State(archetypes, points, sums, error, penalty)
+        return self._latest
 
     def objective(self, report: Reporter = SILENT) -> float:
         """Return the best state's objective, with the distance to the hull converged too."""
@@ -156,25 +185,32 @@ class Descent:
         return best.error + min(lam * float(np.square(free - points).sum()), best.penalty)
 
     def quadratic(self, state: State) -> tuple[np.ndarray, np.ndarray]:
-        """Return the curvature and pull of the objective in the free archetypes, at `state`."""
-        curvature, pull = self._data_quadratic(state)
+        """Return A = W'W + lam I and B = W'X + lam W~X, for the free archetypes at `state`.
+
+        With W and W~ held, the objective is ``tr(H'AH) - 2 tr(B'H)`` plus a constant.
+        """
+        gram, cross = self._data_quadratic(state)
         lam = self.problem.lam
-        return curvature + lam * np.eye(len(curvature)), pull + lam * state.hull_points
+        return gram + lam * np.eye(len(gram)), cross + lam * state.hull_points
+
+    def _is_within_budget(self, state: State) -> bool:
+        return np.count_nonzero(state.archetypes[self._free]) <= self.problem.budget
 
     def _data_quadratic(self, state: State) -> tuple[np.ndarray, np.ndarray]:
+        """Return W'W and W'X, with the fixed archetypes' part taken out of X."""
         mixing, n_fixed = state.sums.mixing[self._free], self.problem.n_fixed
-        pull = state.sums.signal[self._free] + np.outer(mixing.sum(axis=1), self.rows.centre)
+        cross = state.sums.signal[self._free] + np.outer(mixing.sum(axis=1), self.rows.centre)
         if n_fixed:
-            pull -= mixing[:, :n_fixed] @ state.archetypes[:n_fixed]
-        return mixing[:, self._free], pull
+            cross -= mixing[:, :n_fixed] @ state.archetypes[:n_fixed]
+        return mixing[:, self._free], cross
 
     def _advance(self, state: State) -> bool:
         """Solve the H block and extrapolate. Return whether an archetype was reseeded."""
         lam, budget = self.problem.lam, self.problem.budget
         free, points = state.archetypes[self._free], state.hull_points
-        curvature, pull = self._data_quadratic(state)
+        gram, cross = self._data_quadratic(state)
         if self._hull is not None:
-            points = self._slide_along_hull(self._hull, state, curvature, pull)
+            points = self._slide_along_hull(self._hull, state, gram, cross)
         seed = self._seed_for_unused(state)
         if seed is not None:
             free, points = free.copy(), points.copy()
@@ -184,11 +220,11 @@ class Descent:
         if lam == np.inf:
             new[self._free] = points
         else:
-            curvature = curvature + lam * np.eye(len(free))
-            new[self._free] = archetype_step(curvature, pull + lam * points, free, budget)
+            gram = gram + lam * np.eye(len(free))
+            new[self._free] = archetype_step(gram, cross + lam * points, free, budget)
 
         self._trial = new
-        if self._streak:
+        if self._streak:  # Nesterov's momentum, kept on the new support
             self._trial = new + self._streak / (self._streak + 3) * (new - self._plain)
             moved = self._trial[self._free]
             moved *= (moved > 0) & (new[self._free] > 0)
@@ -197,7 +233,7 @@ class Descent:
         return seed is not None
 
     def _slide_along_hull(
-        self, hull: Hull, state: State, curvature: np.ndarray, pull: np.ndarray
+        self, hull: Hull, state: State, gram: np.ndarray, cross: np.ndarray
     ) -> np.ndarray:
         """Return hull points for where the archetypes are going, not for where they are.
 
@@ -205,12 +241,12 @@ class Descent:
         archetype, the hull point nearest to its unpenalised target is the best for both at once.
         """
         lam, free = self.problem.lam, state.archetypes[self._free]
-        stiffness = curvature.sum(axis=1, keepdims=True) + 1e-300
-        target = free + (pull - curvature @ free) / stiffness
+        stiffness = gram.sum(axis=1, keepdims=True) + 1e-300
+        target = free + (cross - gram @ free) / stiffness
         if lam == np.inf:
             self._target = np.concatenate([state.archetypes[: self.problem.n_fixed], target])
             return hull.nearest(target)
-        if lam < 0.2 * stiffness.mean():
+        if lam < _LAM_WORTH_SLIDING * stiffness.mean():
             return state.hull_points
         is_dense = self.problem.budget >= free.size
         if is_dense and target.min() >= 0 and (slid := hull.nearest(target)).min() >= 0:

@@ -9,15 +9,20 @@ from sparse_archetypes.solver.kernels.rows import Rows
 from sparse_archetypes.solver.kernels.simplex import simplex_weights, squared_distances
 from sparse_archetypes.solver.starts.race import CLEAR_GAIN, run_final, screen_starts
 
-_SWEEPS_AFTER_A_ROUND = 3
-_SHORTLIST = 256
-_SINGLE_SWAP_ALTERNATIONS = 3
-_MOVES = 3
-_CANDIDATES = 24
+_SWEEPS_AFTER_A_ROUND = 3  # else the next round would score swaps against a stale W
+_SHORTLIST = 256  # columns scored exactly: each costs a k x k inverse, and a movie has a million
+_SINGLE_SWAP_ALTERNATIONS = 3  # with fewer, a good swap is judged before W has adjusted to it
+_MOVES = 3  # each costs a race, and on data with no clear optimum they would go on and on
+_CANDIDATES = 24  # rows tried as a destination, so that the single worst, often noise, is not it
 
 
-def search_swaps(descent: Descent, tol: float, rounds: int, report: Reporter) -> int:
-    """Improve `descent` in place, and return how many swaps it accepted."""
+def search_swaps(
+    descent: Descent, tol: float, rounds: int, report: Reporter, max_sweeps: int
+) -> int:
+    """Improve `descent` in place, and return how many swaps it accepted.
+
+    After swaps it descends again, until it converges or has made `max_sweeps` sweeps in all.
+    """
     accepted = 0
     for round_ in range(rounds):
         report(round_ / rounds, descent.best.archetypes)
@@ -30,20 +35,22 @@ def search_swaps(descent: Descent, tol: float, rounds: int, report: Reporter) ->
         accepted += count
         descent.accept(state)
         descent.restart()
-        descent.run(tol, _SWEEPS_AFTER_A_ROUND)
+        descent.run(tol, min(_SWEEPS_AFTER_A_ROUND, max_sweeps - descent.n_sweeps))
         if before - descent.best.value <= tol * before:
             break
+    if accepted:
+        descent.run(tol, max_sweeps - descent.n_sweeps, report.part(1, 1))
     return accepted
 
 
 def _swap_many(descent: Descent) -> tuple[State, int]:
     """Make every swap that pays with W and W~ held. Columns of H are independent then."""
     best, problem = descent.best, descent.problem
-    curvature, pull = descent.quadratic(best)
-    curvature = curvature + 1e-9 * (np.trace(curvature) or 1.0) * np.eye(len(curvature))
+    gram, cross = descent.quadratic(best)
+    gram = gram + 1e-9 * (np.trace(gram) or 1.0) * np.eye(len(gram))
     free = best.archetypes[problem.n_fixed :]
     support = free > 0
-    columns, costs, gains = _score_entries(curvature, pull, free)
+    columns, costs, gains = _score_entries(gram, cross, free)
 
     spare = problem.budget - np.count_nonzero(support)
     cheapest = iter(np.argsort(costs.min(axis=0)))
@@ -67,19 +74,19 @@ def _swap_many(descent: Descent) -> tuple[State, int]:
     if not count:
         return best, 0
     for _ in range(3):
-        free = refit(curvature, pull, free, support)
+        free = refit(gram, cross, free, support)
     return descent.evaluate(np.concatenate([best.archetypes[: problem.n_fixed], free])), count
 
 
 def _score_entries(
-    curvature: np.ndarray, pull: np.ndarray, archetypes: np.ndarray
+    gram: np.ndarray, cross: np.ndarray, archetypes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return promising columns, and for their entries the cost of leaving and gain of entering.
 
     Both allow the rest of the column to adjust, which the descent's thresholding does not.
     """
-    support, diagonal = archetypes > 0, curvature.diagonal()[:, None]
-    slope = np.maximum(pull - curvature @ archetypes, 0) * ~support
+    support, diagonal = archetypes > 0, gram.diagonal()[:, None]
+    slope = np.maximum(cross - gram @ archetypes, 0) * ~support
     rough_cost = np.where(support, diagonal * archetypes**2, np.inf).min(axis=0)
     rough_gain = (slope**2 / diagonal).max(axis=0)
     count = max(_SHORTLIST, len(rough_cost) // 12)
@@ -87,8 +94,8 @@ def _score_entries(
 
     on = support[:, columns].T
     pairs = on[:, :, None] & on[:, None, :]
-    inverse = np.linalg.inv(np.where(pairs, curvature, np.eye(len(curvature)))) * pairs
-    remaining = diagonal - ((curvature @ inverse) * curvature).sum(axis=2).T
+    inverse = np.linalg.inv(np.where(pairs, gram, np.eye(len(gram)))) * pairs
+    remaining = diagonal - ((gram @ inverse) * gram).sum(axis=2).T
     freedom = np.einsum("jii->ij", inverse) + ~on.T
     costs = np.where(on.T, archetypes[:, columns] ** 2 / freedom, np.inf)
     return columns, costs, slope[:, columns] ** 2 / np.maximum(remaining, 1e-9 * diagonal)
@@ -99,23 +106,23 @@ def _swap_one(descent: Descent) -> State:
     state, problem = descent.best, descent.problem
     archetypes = state.archetypes.copy()
     free = archetypes[problem.n_fixed :]
-    curvature, pull = descent.quadratic(state)
-    slope = np.where(free > 0, 0, pull - curvature @ free)
+    gram, cross = descent.quadratic(state)
+    slope = np.where(free > 0, 0, cross - gram @ free)
     if slope.max() <= 0:
         return state
     i, j = np.unravel_index(slope.argmax(), slope.shape)
     if np.count_nonzero(free) >= problem.budget:
         free.flat[np.where(free > 0, free, np.inf).argmin()] = 0
     for _ in range(_SINGLE_SWAP_ALTERNATIONS):
-        step = (pull[i, j] - curvature[i] @ free[:, j]) / (curvature[i, i] + 1e-300)
+        step = (cross[i, j] - gram[i] @ free[:, j]) / (gram[i, i] + 1e-300)
         free[i, j] = max(free[i, j] + step, 0)
         state = descent.evaluate(archetypes.copy())
-        curvature, pull = descent.quadratic(state)
+        gram, cross = descent.quadratic(state)
     return state
 
 
 def relocate(
-    descent: Descent, rows: Rows, rng: np.random.Generator, report: Reporter
+    descent: Descent, rows: Rows, rng: np.random.Generator, report: Reporter, max_sweeps: int
 ) -> tuple[Descent, int]:
     """Return the best descent found by moving archetypes, and how many moves it took."""
     if len(descent.best.archetypes) < 2:
@@ -131,10 +138,10 @@ def relocate(
             starts[str(index)] = best.archetypes.copy()
             starts[str(index)][index] = destination
         part = report.part(move / _MOVES, (move + 1) / _MOVES)
-        runners = screen_starts(rows, descent.problem, starts, part.part(0, 0.5))
+        runners = screen_starts(rows, descent.problem, starts, part.part(0, 0.5), max_sweeps)
         if min(runner.best.value for runner in runners.values()) > (1 - CLEAR_GAIN) * best.value:
             return descent, move
-        _, descent = run_final(runners, rows, part.part(0.5, 1))
+        _, descent = run_final(runners, rows, part.part(0.5, 1), max_sweeps)
     return descent, _MOVES
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from sparse_archetypes.progress import SILENT, Reporter
 from sparse_archetypes.solver.kernels.simplex import simplex_weights
 
-_SMALLEST_CURVATURE = float(np.finfo(float).tiny) ** 0.5
+_SMALLEST_CURVATURE = float(np.finfo(float).tiny) ** 0.5  # the Zero start would divide by 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparse_archetypes.solver.kernels.rows import Rows
 
-_POWER_ITERATIONS = 3
+_POWER_ITERATIONS = 3  # with fewer, noise leaks into the weaker axes
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from sparse_archetypes.solver.kernels.compiling import kernel
 # A dependent vertex gets this pivot, relative to its diagonal entry. The step towards it is then
 # so long that the ratio test exchanges it for one of the vertices it depends on.
 _SMALLEST_PIVOT = 1e-14
-_DEPENDENT_PIVOT = 1e-11
-_OPTIMALITY = 1e-13
+_DEPENDENT_PIVOT = 1e-11  # a warm start with a smaller pivot has vertices that have since merged
+_OPTIMALITY = 1e-13  # a vertex that gains less is rounding, and would enter and leave for ever
 
 
 @kernel

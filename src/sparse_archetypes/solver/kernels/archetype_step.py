@@ -1,6 +1,6 @@
-"""The H block: lower ``tr(H'AH) / 2 - tr(C'H)`` over H >= 0 with a budget of non-zeros.
+"""The H block: lower ``tr(H'AH) / 2 - tr(B'H)`` over H >= 0 with a budget of non-zeros.
 
-A is `curvature` and C is `pull`. The data enters only through them.
+A = W'W + lam I is `gram`, and B = W'X + lam W~X is `cross`. The data enters only through them.
 """
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from sparse_archetypes.solver.kernels.compiling import kernel
 
 _COLUMNS_PER_TILE = 128
-_PASSES = 6
+_PASSES = 6  # one leaves alike archetypes far from their optimum; more are undone by the next W
 
 
 def largest(scores: np.ndarray, count: int) -> np.ndarray:
@@ -20,26 +20,26 @@ def largest(scores: np.ndarray, count: int) -> np.ndarray:
 
 
 def archetype_step(
-    curvature: np.ndarray, pull: np.ndarray, archetypes: np.ndarray, budget: int
+    gram: np.ndarray, cross: np.ndarray, archetypes: np.ndarray, budget: int
 ) -> np.ndarray:
     """Return archetypes within `budget` that are no worse than these, if these are within it."""
     if budget >= archetypes.size:
-        return refit(curvature, pull, archetypes, np.ones(archetypes.shape, bool))
-    # The curvature has no negative entry, so its row sums majorise it: this step cannot go uphill.
-    stiffness = curvature.sum(axis=1, keepdims=True) + 1e-300
-    target = np.maximum(archetypes + (pull - curvature @ archetypes) / stiffness, 0)
+        return refit(gram, cross, archetypes, np.ones(archetypes.shape, bool))
+    # A has no negative entry, so its row sums majorise it: this step cannot go uphill.
+    stiffness = gram.sum(axis=1, keepdims=True) + 1e-300
+    target = np.maximum(archetypes + (cross - gram @ archetypes) / stiffness, 0)
     support = largest(stiffness * target * target, budget)
-    return refit(curvature, pull, target, support)
+    return refit(gram, cross, target, support)
 
 
 def refit(
-    curvature: np.ndarray, pull: np.ndarray, archetypes: np.ndarray, support: np.ndarray
+    gram: np.ndarray, cross: np.ndarray, archetypes: np.ndarray, support: np.ndarray
 ) -> np.ndarray:
     """Return the archetypes after coordinate descent on `support`, and zero off it."""
     result = np.ascontiguousarray(archetypes * support)
     _coordinate_descent(
-        np.ascontiguousarray(curvature),
-        np.ascontiguousarray(pull),
+        np.ascontiguousarray(gram),
+        np.ascontiguousarray(cross),
         result,
         np.ascontiguousarray(support),
     )
@@ -48,7 +48,7 @@ def refit(
 
 @kernel
 def _coordinate_descent(
-    curvature: np.ndarray, pull: np.ndarray, archetypes: np.ndarray, support: np.ndarray
+    gram: np.ndarray, cross: np.ndarray, archetypes: np.ndarray, support: np.ndarray
 ) -> None:
     # Columns are independent, so a tile of them stays in the cache for all its passes.
     k, n = archetypes.shape
@@ -61,16 +61,16 @@ def _coordinate_descent(
                 tile[i, j] = row[j]
         for _ in range(_PASSES):
             for i in range(k):
-                if curvature[i, i] <= 0:
+                if gram[i, i] <= 0:
                     continue
-                pulls, allowed = pull[i, first:], support[i, first:]
+                crosses, allowed = cross[i, first:], support[i, first:]
                 for j in range(width):
-                    slope[j] = pulls[j]
+                    slope[j] = crosses[j]
                 for other in range(k):
-                    coupling = curvature[i, other]
+                    coupling = gram[i, other]
                     for j in range(width):
                         slope[j] -= coupling * tile[other, j]
-                rate = 1 / curvature[i, i]
+                rate = 1 / gram[i, i]
                 for j in range(width):
                     tile[i, j] = max(tile[i, j] + rate * slope[j], 0.0) * allowed[j]
         for i in range(k):

@@ -69,7 +69,7 @@ class _KernelCache:
         if self._disk is not None:
             try:
                 loaded = self._disk.load_overload(signature, context)
-            except Exception:  # a damaged pickle can raise anything
+            except Exception:  # noqa: BLE001  # a damaged pickle can raise anything
                 self.flush()  # so that the new code can be saved
         if loaded is None:
             for listener in list(_listeners):

@@ -60,6 +60,11 @@ class WorkingSetHull:
             self._grow()
         _admit(self._members, self._grams, self._weights, self._sizes, candidates, self._shift)
 
+    def include(self, points: np.ndarray) -> None:
+        """Make each of these points of the data's hull a member of its archetype's set."""
+        self.nearest(points)
+        self.admit((points - self._centre).astype(np.float32)[:, None].copy())
+
     def _grow(self) -> None:
         count, old, n = self._members.shape
         new = max(3 * old // 2, 6 * CANDIDATES)

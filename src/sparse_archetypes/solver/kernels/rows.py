@@ -10,9 +10,9 @@ from sparse_archetypes.solver.kernels.simplex import simplex_gram
 from sparse_archetypes.solver.kernels.sweep import Sums, add_sums, make_query, sweep_block
 from sparse_archetypes.workers import SERIAL, Workers
 
-_VALUES_PER_BLOCK = 2**19
-_FEW_ROWS = 400
-_FEW_WIDE_ROWS = 1000
+_VALUES_PER_BLOCK = 2**19  # a sweep reads a block twice, so it should stay in the processor's cache
+# Up to here the rows' Gram matrix is cheaper than pricing them. Wide rows make pricing dearer.
+_FEW_ROWS, _FEW_WIDE_ROWS = 400, 1000
 
 
 class Sweepable(Protocol):

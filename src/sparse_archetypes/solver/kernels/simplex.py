@@ -7,7 +7,7 @@ from sparse_archetypes.solver.kernels.tabulated import Program
 from sparse_archetypes.workers import SERIAL, Workers
 
 _ROWS_PER_BLOCK = 1024
-_FEW_VERTICES = 400
+_FEW_VERTICES = 400  # with more, their Gram matrix would cost more than pricing them
 
 
 def simplex_gram(vertices: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from sparse_archetypes.solver.kernels.compiling import kernel
 from sparse_archetypes.solver.kernels.tabulated import Program
 
 CANDIDATES = 8  # rows that a pass offers to each archetype's hull working set
+_PARTS_PER_MERGE = 16  # merging each block alone is slow, and all at once takes memory
 
 
 @dataclass(frozen=True)
@@ -84,19 +85,30 @@ def sweep_block(
 
 def add_sums(parts: Iterable[Sums]) -> Sums:
     """Combine the answers of several blocks, in their order."""
-    parts = iter(parts)
-    total = next(parts)
+    waiting: list[Sums] = []
     for part in parts:
-        if total.prices.size:
-            _keep_cheapest(total.prices, total.candidates, part.prices, part.candidates)
-        total = Sums(
-            total.mixing + part.mixing,
-            total.signal + part.signal,
-            total.energy + part.energy,
-            total.prices,
-            total.candidates,
-        )
-    return total
+        waiting.append(part)
+        if len(waiting) == _PARTS_PER_MERGE:
+            waiting = [_merged(waiting)]
+    return _merged(waiting)
+
+
+def _merged(parts: list[Sums]) -> Sums:
+    if len(parts) == 1:
+        return parts[0]
+    prices, candidates = parts[0].prices, parts[0].candidates
+    if prices.size:
+        prices = np.concatenate([part.prices for part in parts], axis=1)
+        candidates = np.concatenate([part.candidates for part in parts], axis=1)
+        cheapest = np.arange(len(prices))[:, None], prices.argsort(kind="stable")[:, :CANDIDATES]
+        prices, candidates = prices[cheapest], candidates[cheapest]
+    return Sums(
+        np.sum([part.mixing for part in parts], axis=0),
+        np.sum([part.signal for part in parts], axis=0),
+        sum(part.energy for part in parts),
+        prices,
+        candidates,
+    )
 
 
 @kernel
@@ -146,19 +158,3 @@ def _accumulate(
                 mixing[vertex, used[b]] += share * coordinates[row, used[b]]
             for j in range(rows.shape[1]):
                 signal[vertex, j] += share * rows[row, j]
-
-
-@kernel
-def _keep_cheapest(
-    prices: np.ndarray, rows: np.ndarray, new_prices: np.ndarray, new_rows: np.ndarray
-) -> None:
-    for i in range(len(prices)):
-        for new in range(CANDIDATES):
-            dearest = 0
-            for slot in range(CANDIDATES):
-                if prices[i, slot] > prices[i, dearest]:
-                    dearest = slot
-            if new_prices[i, new] < prices[i, dearest]:
-                prices[i, dearest] = new_prices[i, new]
-                for j in range(rows.shape[2]):
-                    rows[i, dearest, j] = new_rows[i, new, j]

@@ -12,10 +12,10 @@ import numpy as np
 from sparse_archetypes.solver.kernels.active_set import solve_rows
 from sparse_archetypes.solver.kernels.compiling import kernel
 
-_WIDTH = 8
-_SMALLEST_PIVOT = 1e-8
-_BOLD_TRIES, _TRIES = 3, 24
-_ROUNDING = 1e-13
+_WIDTH = 8  # the most vertices: the table doubles with each, and `_look_up` names eight sums
+_SMALLEST_PIVOT = 1e-8  # nearly dependent vertices would fill the table with rounding errors
+_BOLD_TRIES, _TRIES = 3, 24  # a row that still has no solution goes to `solve_rows`
+_ROUNDING = 1e-13  # a weight this little below 0 is 0, or its entry would flip back and forth
 
 
 @dataclass(frozen=True)

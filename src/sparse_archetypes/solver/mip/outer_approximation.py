@@ -11,7 +11,7 @@ from sparse_archetypes.solver.mip.problem import Candidate, SupportProblem
 from sparse_archetypes.solver.mip.result import MipResult
 from sparse_archetypes.solver.mip.worker import MasterRunner
 
-_TIGHTEST_MASTER_GAP = 1e-9
+_TIGHTEST_MASTER_GAP = 1e-9  # below the solvers' own tolerances, a gap is never reached
 _MESSAGES = {
     "optimal": "The MIP reached the gap that was asked for.",
     "cut_limit": "The MIP stopped at its limit on cuts.",
@@ -58,7 +58,7 @@ def solve_mip(
     """
     check_solver(options.solver)
     deadline = time.time() + (np.inf if options.time_limit is None else options.time_limit)
-    X = np.asarray(X, dtype=float)
+    X = np.asarray(X)
     problem = SupportProblem(X, np.asarray(seeds, dtype=float), budget, options)
     first = problem.evaluate(problem.support_from(problem.anchors[problem.free]), None, report)
     best = problem.rethreshold(first, deadline, report)
@@ -82,6 +82,7 @@ def solve_mip(
         message=_MESSAGES[status].format(error=search.error),
         n_cuts=search.n_cuts,
         n_free=int(problem.free.sum()),
+        n_rows=len(X),
         neighbours=problem.neighbours,
         data_distance=_data_distance(X, weights, archetypes) if name == "printed" else None,
     )

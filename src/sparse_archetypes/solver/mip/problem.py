@@ -15,7 +15,8 @@ from sparse_archetypes.solver.mip.rows import (
     squared_norm_bound,
 )
 
-_MAX_RETHRESHOLDS = 3
+_MAX_RETHRESHOLDS = 3  # each solves every row again, and the first gains nearly all
+_ROWS_PER_BLOCK = 1024  # a float32 image is widened a block at a time, never whole
 
 
 @dataclass(frozen=True)
@@ -46,19 +47,20 @@ class SupportProblem:
     def __init__(self, X: np.ndarray, seeds: np.ndarray, budget: int, options: MipOptions) -> None:
         k = len(seeds)
         anchors = choose_anchors(X, seeds)
-        self.anchors = X[anchors]
+        self.anchors = X[anchors].astype(float)
         self.budget = budget
         self.held_on = np.zeros(seeds.shape, dtype=bool)
         self.free = ~self.held_on
         self.neighbours: np.ndarray | None = None
         if options.form == "printed":
+            X = np.asarray(X, float)
             self._hulls = [X] * k
             self._norm_bound = squared_norm_bound(X, k)
             return
         # Wider neighbourhoods would have to overlap, and archetypes would fall together.
         size = max(1, min(options.neighbours, len(X) // k))
         self.neighbours = _nearest_rows(X, anchors, size)
-        corners = X[self.neighbours]
+        corners = X[self.neighbours].astype(float)
         self._hulls = list(corners)
         self._low = np.maximum(corners.min(axis=1), 0)
         self._high = np.maximum(corners.max(axis=1), 0)
@@ -143,11 +145,18 @@ def choose_anchors(X: np.ndarray, seeds: np.ndarray) -> np.ndarray:
 
 
 def _nearest_rows(X: np.ndarray, anchors: np.ndarray, size: int) -> np.ndarray:
-    distances = _shifted_distances(X, X[anchors])
+    distances = _shifted_distances(X, X[anchors].astype(float))
     distances[np.arange(len(anchors)), anchors] = -np.inf
-    return np.argsort(distances, axis=1, kind="stable")[:, :size]
+    nearest = np.empty((len(anchors), size), int)
+    for i, row in enumerate(distances):
+        close = np.flatnonzero(row <= np.partition(row, size - 1)[size - 1])
+        nearest[i] = close[np.argsort(row[close], kind="stable")[:size]]
+    return nearest
 
 
 def _shifted_distances(X: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Squared distances from each point to the rows of X, less the point's own squared length."""
-    return np.einsum("ij,ij->i", X, X) - 2 * points @ X.T
+    blocks = (
+        np.asarray(X[i : i + _ROWS_PER_BLOCK], float) for i in range(0, len(X), _ROWS_PER_BLOCK)
+    )
+    return np.hstack([np.einsum("ij,ij->i", rows, rows) - 2 * points @ rows.T for rows in blocks])

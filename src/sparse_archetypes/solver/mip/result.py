@@ -30,8 +30,11 @@ class MipResult:
         The rounds of cuts that were solved.
     n_free : int
         The entries that the solver decided.
+    n_rows : int
+        The samples that the problem was made from: all that were given with a weight above 0.
     neighbours : ndarray of shape (k, q), or None
-        The samples each archetype is mixed from, its anchor first. None in the printed form.
+        The rows of X that each archetype is mixed from, its anchor first. An anchored bound holds
+        for these alone. None in the printed form.
     data_distance : float or None
         D(X, archetypes), for `warm_start_bound`. None unless `problem` is "printed".
     """
@@ -44,6 +47,7 @@ class MipResult:
     message: str = field(repr=False)
     n_cuts: int
     n_free: int
+    n_rows: int
     neighbours: np.ndarray | None = field(default=None, repr=False)
     data_distance: float | None = field(default=None, repr=False)
 
@@ -56,6 +60,12 @@ class MipResult:
     def absolute_gap(self) -> float:
         """The difference of the bounds, in the squared units of the data."""
         return self.upper_bound - self.lower_bound
+
+    @property
+    def loss(self) -> float:
+        """The upper bound over the hull points' sum of squares: the share that the zeros cost."""
+        whole = self.upper_bound + float(np.square(self.archetypes).sum())
+        return float(self.upper_bound / whole) if whole > 0 else 0.0
 
     @property
     def interrupted(self) -> bool:

@@ -11,11 +11,11 @@ from sparse_archetypes.solver.kernels.rows import Rows
 from sparse_archetypes.solver.kernels.simplex import squared_distances
 from sparse_archetypes.solver.selection.auto_lambda import natural_lam, tolerance_at
 
-_HELD_OUT = 0.2
+_HELD_OUT = 0.2  # fewer rows give a noisy loss, and more take corners out of the training hull
 # As multiples of the natural lambda. Data with no pure row needs the far end.
 _GRID = np.logspace(0, -7, 15)
-_RISES_BEFORE_STOPPING = 3
-_LEVEL = 2e-3
+_RISES_BEFORE_STOPPING = 3  # one rise of the held-out loss can be chance
+_LEVEL = 2e-3  # a loss that changes less has levelled off, and smaller lambdas only cost sweeps
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ from sparse_archetypes.solver.kernels.rows import Rows
 from sparse_archetypes.solver.starts.clustering import cluster_means
 from sparse_archetypes.solver.subspace import principal_subspace
 
-_PILOT_ROWS = 1000
-_CLUSTERS = 12
-_DIMENSIONS = 12
+_PILOT_ROWS = 1000  # with fewer, common materials would be missed and then scored as rare
+# Enough to tell a scene's main materials apart. Scoring costs a product a cluster for every row.
+_CLUSTERS = _DIMENSIONS = 12
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class Importance:
     def __call__(self, centred: np.ndarray, squared_norms: np.ndarray) -> np.ndarray:
         """Return each row's score. Their weighted mean is about 1."""
         labels, distances = self._nearest(centred, squared_norms)
+        # The constant part keeps an ordinary row from being drawn seldom and weighted hugely.
         return 0.4 + 0.2 * self.rarity[labels] + 0.4 * distances / self.mean_distance
 
     def _nearest(
