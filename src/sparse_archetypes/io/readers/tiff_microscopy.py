@@ -8,19 +8,18 @@ from xml.etree import ElementTree
 import numpy as np
 
 from sparse_archetypes.io.readers.errors import UnreadableFile, listed
+from sparse_archetypes.io.readers.instruments.channels import Channel, describe_channels, set_step
 from sparse_archetypes.io.readers.labels import describe_by_labels
 from sparse_archetypes.io.readers.stored import StoredImage
-from sparse_archetypes.io.readers.tiff_pixels import open_pages
 from sparse_archetypes.units import standard_unit
 
 _MICROMETRES_IN_RESOLUTION_UNIT = {3: 1e4, 4: 1e3, 5: 1.0}
+# OME's names for the ways of seeing a specimen that are not fluorescence.
+_CONTRAST_METHODS = (
+    *("Brightfield", "Phase", "DIC", "HoffmanModulation"),
+    *("ObliqueIllumination", "PolarizedLight", "Darkfield"),
+)
 _LSM_BITS = {1: 8, 2: 12}
-
-
-def _set_step(image: StoredImage, letter: str, step: Any, unit: str | None) -> None:
-    for axis in image.axes:
-        if axis.name == letter and step is not None:
-            axis.step, axis.unit = float(step), standard_unit(unit)
 
 
 def describe_resolution(image: StoredImage, page: Any) -> None:
@@ -28,7 +27,7 @@ def describe_resolution(image: StoredImage, page: Any) -> None:
     factor = _MICROMETRES_IN_RESOLUTION_UNIT.get(page.resolutionunit)
     for letter, resolution in zip("XY", page.resolution, strict=True):
         if factor and resolution not in (0, 1):
-            _set_step(image, letter, factor / resolution, "µm")
+            set_step(image, letter, factor / resolution, "µm")
 
 
 def check_imagej_is_whole(path: Path, metadata: dict[str, Any], series: Any) -> None:
@@ -47,10 +46,10 @@ def describe_imagej(image: StoredImage, metadata: dict[str, Any], page: Any) -> 
     if unit:
         for letter, resolution in zip("XY", page.resolution, strict=True):
             own_unit = metadata.get(f"{letter.lower()}unit", unit)
-            _set_step(image, letter, 1 / resolution if resolution else None, own_unit)
+            set_step(image, letter, 1 / resolution if resolution else None, own_unit)
         # ImageJ leaves out a spacing of one.
-        _set_step(image, "Z", metadata.get("spacing", 1.0), metadata.get("zunit", unit))
-    _set_step(image, "T", metadata.get("finterval"), metadata.get("tunit", "s"))
+        set_step(image, "Z", metadata.get("spacing", 1.0), metadata.get("zunit", unit))
+    set_step(image, "T", metadata.get("finterval"), metadata.get("tunit", "s"))
 
     if metadata.get("cf") == 0 and {"c0", "c1"} <= metadata.keys():
         # A straight line, which is also how ImageJ stores signed 16-bit values.
@@ -69,8 +68,13 @@ def describe_imagej(image: StoredImage, metadata: dict[str, Any], page: Any) -> 
         return
     if len(labels) == math.prod(grid):
         labels = labels[:: math.prod(grid[axis + 1 :])][: grid[axis]]
-    if len(labels) == grid[axis]:
-        describe_by_labels(image, [label.partition("\n")[0].strip() for label in labels])
+    if len(labels) != grid[axis]:
+        return
+    names = [label.partition("\n")[0].strip() for label in labels]
+    if image.axes[axis].name == "C":
+        describe_channels(image, [Channel(name) for name in names])
+    else:
+        describe_by_labels(image, names)
 
 
 def check_ome_is_whole(path: Path, xml: str, series: Any) -> None:
@@ -95,21 +99,24 @@ def describe_ome(image: StoredImage, xml: str, series: Any, index: int) -> None:
     pixels = element.findall("{*}Pixels")[0]
     for letter in "XYZ":
         key = f"PhysicalSize{letter}"
-        _set_step(image, letter, pixels.get(key), pixels.get(f"{key}Unit", "µm"))
-    _set_step(image, "T", pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
+        set_step(image, letter, pixels.get(key), pixels.get(f"{key}Unit", "µm"))
+    set_step(image, "T", pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
     image.set_bit_depth(int(pixels.get("SignificantBits", 0)))
 
-    name = None if image.band_axis is None else image.axes[image.band_axis].name
-    channels = pixels.findall("{*}Channel")
-    if name == "E":
+    if image.band_axis is not None and image.axes[image.band_axis].name == "E":
         _describe_lambda_axis(image, root)
-    elif name == "C":
-        emission = [channel.get("EmissionWavelength") for channel in channels]
-        units = {channel.get("EmissionWavelengthUnit", "nm") for channel in channels}
-        if all(emission) and len(set(emission)) > 1 and len(units) == 1:
-            image.describe_bands("wavelengths", np.array(emission, float), "EmissionWavelength")
-            image.bands["wavelength_unit"] = units.pop()
-        describe_by_labels(image, [channel.get("Name", "") for channel in channels])
+    describe_channels(image, [_ome_channel(each) for each in pixels.iterfind("{*}Channel")])
+
+
+def _ome_channel(element: ElementTree.Element) -> Channel:
+    method, emission = element.get("ContrastMethod"), element.get("EmissionWavelength")
+    is_lit_from_behind = element.get("IlluminationType") == "Transmitted"
+    return Channel(
+        element.get("Name", ""),
+        float(emission) if emission else None,
+        is_transmitted=method in _CONTRAST_METHODS or (is_lit_from_behind and not method),
+        unit=element.get("EmissionWavelengthUnit", "nm"),
+    )
 
 
 def _describe_lambda_axis(image: StoredImage, root: ElementTree.Element) -> None:
@@ -127,8 +134,8 @@ def _describe_lambda_axis(image: StoredImage, root: ElementTree.Element) -> None
 def describe_lsm(image: StoredImage, path: Path, metadata: dict[str, Any], series: Any) -> None:
     """Read voxel sizes, bit depth and detector ranges, and drop channels that have no range."""
     for letter in "XYZ":
-        _set_step(image, letter, metadata[f"VoxelSize{letter}"] * 1e6, "µm")
-    _set_step(image, "T", metadata.get("TimeIntervall"), "s")
+        set_step(image, letter, metadata[f"VoxelSize{letter}"] * 1e6, "µm")
+    set_step(image, "T", metadata.get("TimeIntervall"), "s")
     tracks = metadata.get("ScanInformation", {}).get("Tracks", [])
     depths = [c.get("BitsPerSample", 0) for track in tracks for c in track.get("DataChannels", [])]
     image.set_bit_depth(_LSM_BITS.get(metadata.get("DataType", 0)) or max(depths, default=0))
@@ -139,22 +146,13 @@ def describe_lsm(image: StoredImage, path: Path, metadata: dict[str, Any], serie
     n_channels = image.data.shape[axis]
     names = list(metadata.get("ChannelColors", {}).get("ColorNames", []))
     ranges = np.reshape(metadata.get("ChannelWavelength", []), (-1, 2)) * 1e9
-    kept = np.flatnonzero((ranges > 0).all(axis=1))
-    if len(ranges) != n_channels or not kept.size:
-        describe_by_labels(image, names)
+    if len(ranges) != n_channels or not (ranges > 0).all(axis=1).any():
+        describe_channels(image, [Channel(name) for name in names])
         return
-    if len(kept) < n_channels:
-        if np.ptp(kept) == len(kept) - 1:
-            index: Any = slice(kept[0], kept[-1] + 1)
-        else:
-            # Picking from a memory map by a list would load it.
-            image.data, index = open_pages(path, list(series), series.shape), kept
-        image.data = image.data[(*[slice(None)] * axis, index)]
-        image.notes.append(
-            f"Left out channel {listed(sorted(set(range(n_channels)) - set(kept)))} (counting "
-            "from 0), which has no wavelength range, as transmitted light has none."
-        )
-    image.describe_bands("wavelengths", ranges[kept].mean(axis=1).round(6), "ChannelWavelength")
-    image.bands |= {"wavelength_unit": "nm", "fwhm": np.ptp(ranges[kept], axis=1).round(6)}
-    if len(names) == n_channels:
-        image.describe_bands("band_names", [names[index] for index in kept])
+    # Only transmitted light has no range of wavelengths.
+    names = names if len(names) == n_channels else [""] * n_channels
+    channels = [
+        Channel.from_window(name, *ends) if min(ends) > 0 else Channel(name, is_transmitted=True)
+        for name, ends in zip(names, ranges, strict=True)
+    ]
+    describe_channels(image, channels)

@@ -1,0 +1,1 @@
+"""The files of microscopes and spectrometers, one module a format."""
