@@ -7,7 +7,15 @@ from sparse_archetypes.cautions import as_argument
 PRESETS: dict[str, dict[str, Any]] = {
     "reflectance": {},
     "fluorescence": {"background": "auto", "dark": "auto"},
-    "paper": {"density": 0.75, "init": "mip", "solver": "proximal", "local_search": True},
+    # The paper's density, on data whose floor is 0 as the paper's is. On top of an offset, zeros
+    # would be holes in the spectra.
+    "paper": {
+        "dark": "auto",
+        "density": 0.75,
+        "init": "mip",
+        "solver": "proximal",
+        "local_search": True,
+    },
 }
 # An option of a preset also gives way to this other one, which sets the same thing.
 _RIVALS = {"density": "max_nonzeros"}

@@ -64,6 +64,9 @@ class Starter:
     def untouched(self, problem: Problem, report: Reporter) -> np.ndarray:
         """Return a start on which no descent has run. Of several, that of the lowest objective."""
         starts = self._candidates()
+        if self.init == "mip" and "outer clusters" in starts:
+            # Plain cluster centres score lower at first, but lie too far in to become corners.
+            starts = {"outer clusters": starts["outer clusters"]}
         self.winner = self._lowest(starts, problem)
         if self._wants_mip(problem):
             starts["mip"] = self._mip_start(starts[self.winner], problem, report)
@@ -76,7 +79,7 @@ class Starter:
         """Return the best descent on the sample from all the candidates."""
         starts = self._candidates()
         if len(starts) > 1:
-            self.stages.append("race")
+            self.stages += ["race"] * (self.init == "auto")
             is_wide = len(self.sample.centre) > 2 * len(self.subspace.axes)
             if is_wide and not self._binds(problem):
                 starts = self._winner_in_few_dimensions(problem, starts, report.part(0, 0.8))
@@ -103,7 +106,9 @@ class Starter:
         k, known = self._k, self._known
         if self._given is not None:
             return {"given": self._given}
-        if self.init == "auto" and len(known) < k:
+        # The most extreme of many rows are outliers, and the MIP stays beside its seeds.
+        is_varied = self.init == "auto" or (self.init == "mip" and not self._rows.few)
+        if is_varied and len(known) < k:
             return varied_starts(self.sample, self.subspace, k, known, self._rng)
         if self.init == "zero":
             return {"zero": np.pad(known, ((0, k - len(known)), (0, 0)))}
