@@ -44,9 +44,12 @@ def main() -> int:
                 section, seconds = timed(EXPERIMENTS[name], setup)
         except Unavailable as reason:
             print(f"Skipped: {reason}")
+            all_met &= name not in arguments.names  # one that was asked for by name must run
             continue
         print(f"{section.markdown()}\n\nThat took {seconds:.0f} CPU seconds.", flush=True)
         write_section(setup.output / "paper.md", name, section.markdown())
+        for text, held in section.targets.items():
+            print(f"{'Holds' if held else 'FAILS'}: {text}")
         all_met &= all(section.targets.values())
     print(f"\nThe tables and pictures are in {setup.output / 'paper.md'}")
     return 0 if all_met else 1

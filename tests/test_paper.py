@@ -155,9 +155,13 @@ def test_the_benchmark_writes_its_tables_and_pictures_in_place(tmp_path):
     script = Path(__file__).parents[1] / "benchmarks" / "paper.py"
     options = ["--quick", "--output", tmp_path, "--data", tmp_path]
     command = [sys.executable, script, *options, "planar", "faces"]
-    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    finished = subprocess.run(command, capture_output=True, text=True, check=False)
+    printed = finished.stdout
     text = page.read_text()
     assert "stale" not in text
-    assert text.index("Before") < text.index("| met |") < text.index("After")
+    assert text.index("Before") < text.index("| Dense AA |") < text.index("After")
     assert (tmp_path / "images" / "paper" / "planar.png").is_file()
     assert "Skipped: the ORL faces" in printed
+    assert finished.returncode == 1  # the faces were asked for, and gave no figure
+    assert "Holds: With l = 2" in printed
+    assert "With l = 2" not in text

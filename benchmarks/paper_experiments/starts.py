@@ -123,7 +123,10 @@ def _comparison(means, name, methods, paper, style):
     return table(["Noise", "Start", "Paper", *GENERATORS.values()], rows)
 
 
-def _targets(means):
+def _targets(sums):
+    # A figure that was never measured would be a sum of 0, which is under every limit.
+    means = defaultdict(lambda: np.full((len(NOISES), len(DENSITIES)), np.nan))
+    means |= {key: np.where(cells > 0, cells, np.nan) for key, cells in sums.items()}
     objectives = np.array([means["objective", "Default", pure] for pure in GENERATORS])
     best = np.min(list(PAPER_ROBUSTNESS.values()), axis=0)
     limits = " / ".join(f"{limit:,}" for limit in OBJECTIVE_LIMITS)

@@ -103,7 +103,7 @@ def run_lambda(setup):
         table(["Data set", "Lambda chosen", "Strong robustness"], rows),
     ]
     target = f'`lam="validate"` reaches a strong robustness of at most {VALIDATION_LIMIT}'
-    return Section(blocks, {} if setup.quick else {target: max(scores) <= VALIDATION_LIMIT})
+    return Section(blocks, {} if setup.quick else {target: np.max(scores) <= VALIDATION_LIMIT})
 
 
 def _along_the_path(m, n, k, sweep, seed):
