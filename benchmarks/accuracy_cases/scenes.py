@@ -1,6 +1,6 @@
 """Scenes with a reference or an exact truth. Those that read a file take the data folder."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,8 @@ class Scene:
     spectra: np.ndarray
     abundances: np.ndarray | None = None
     path: Path | None = None
+    scored: np.ndarray | slice = field(default_factory=lambda: slice(None))  # the bands
+    n_archetypes: int | None = None  # if the scene has more materials than references
 
     @property
     def samples(self) -> np.ndarray:
