@@ -28,6 +28,7 @@ class Scene:
     calibration: Calibration
     runner: Runner
     remarks: Remarks  # on how it is read
+    band_weights: np.ndarray | None = None  # on each used band's squared error; None if all alike
 
     @property
     def name(self) -> str:
@@ -64,7 +65,8 @@ class Scene:
             return self
         if not kept.any():
             raise ValueError(f"There are no valid pixels in {self.name}: every band is {reason}.")
-        narrowed = replace(self, calibration=self.calibration.keeping(kept))
+        weights = None if self.band_weights is None else self.band_weights[kept]
+        narrowed = replace(self, calibration=self.calibration.keeping(kept), band_weights=weights)
         return narrowed.remarking([f"Left out {describe_bands(bands[~kept])}: {reason}."])
 
     def no_valid_pixels(self) -> ValueError:

@@ -22,9 +22,10 @@ class Survey:
     bands: np.ndarray  # indices of the bands that were in use
     n_pixels: int
     n_missing: np.ndarray  # for each band
+    is_empty: np.ndarray  # for each band: whether it is zero or missing everywhere
     highest: float  # stored value; only for whole-number types
     pilot: np.ndarray  # stored values of random pixels, as float32 rows; NaN where missing
-    positions: np.ndarray  # of those pixels
+    positions: np.ndarray  # of those pixels, rising; they are drawn in pairs, side by side
 
 
 def survey(
@@ -49,6 +50,7 @@ def _merged(parts: list[Survey]) -> Survey:
         parts[0].bands,
         sum(part.n_pixels for part in parts),
         np.sum([part.n_missing for part in parts], axis=0),
+        np.all([part.is_empty for part in parts], axis=0),
         max(part.highest for part in parts),
         np.concatenate([part.pilot for part in parts]),
         np.concatenate([part.positions for part in parts]),
@@ -61,17 +63,20 @@ def _survey_block(calibration: Calibration, rate: float, seed: int, block: Block
         values = calibration.stored(tile)
         has_data = np.ones(len(values), bool) if tile.mask is None else tile.mask.flatten()
         n_missing = np.zeros(values.shape[1], np.int64)
-        _count_missing(values, has_data, n_missing)
+        is_lit = np.zeros(values.shape[1], bool)
+        _count_missing(values, has_data, n_missing, is_lit)
         highest = -np.inf
         if tile.data.dtype.kind in "iu":
             highest = float(np.fmax.reduce(values, axis=None, initial=-np.inf))
         positions = tile.positions().ravel()
-        taken = has_data & (lottery(positions, seed) < rate)
+        pairs = positions - positions % block.image_shape[-1] % 2
+        taken = has_data & (lottery(pairs, seed) < rate)
         parts.append(
             Survey(
                 calibration.bands,
                 int(has_data.sum()),
                 n_missing,
+                ~is_lit,
                 highest,
                 values[taken],
                 positions[taken],
@@ -81,13 +86,16 @@ def _survey_block(calibration: Calibration, rate: float, seed: int, block: Block
 
 
 @kernel
-def _count_missing(values: np.ndarray, has_data: np.ndarray, n_missing: np.ndarray) -> None:
+def _count_missing(
+    values: np.ndarray, has_data: np.ndarray, n_missing: np.ndarray, is_band_lit: np.ndarray
+) -> None:
     for row in range(len(values)):
         is_lit = is_incomplete = False
         for j in range(values.shape[1]):
             size = abs(values[row, j])
             is_finite = size < np.float32(np.inf)
             is_lit |= is_finite & (size > 0)
+            is_band_lit[j] |= is_finite & (size > 0)
             is_incomplete |= not is_finite
         has_data[row] &= is_lit
         if has_data[row] and is_incomplete:
