@@ -16,7 +16,7 @@ from sparse_archetypes.io.readers.spectra.folder import spectra_files_in
 from sparse_archetypes.io.readers.spectra.number_list import read_numbers
 from sparse_archetypes.io.readers.spectra.variable_spectra import spectra_in
 from sparse_archetypes.io.reading import open_container
-from sparse_archetypes.spectra import Spectra, joined
+from sparse_archetypes.spectra import Spectra, joined, named_after_files
 from sparse_archetypes.wording import counted
 
 __all__ = ["read_numbers", "read_spectra"]
@@ -73,7 +73,7 @@ def read_spectra(
         parts = _in_unit(parts, wavelength_unit)
     spectra = parts[0]
     if len(parts) > 1 or len(paths) > 1 or Path(spectra.source or "").parent == Path(paths[0]):
-        spectra = joined(_named_after_files(parts), listed([str(each) for each in paths], 3))
+        spectra = joined(named_after_files(parts), listed([str(each) for each in paths], 3))
     return dataclasses.replace(
         spectra, values=spectra.values * (scale or 1), warnings=(*spectra.warnings, *warnings)
     )
@@ -132,13 +132,3 @@ def _in_unit(parts: list[Spectra], unit: str) -> list[Spectra]:
             f"{parts[0].source} states its own wavelength unit; leave wavelength_unit out."
         )
     return [dataclasses.replace(p, wavelength_unit=p.wavelength_unit or unit) for p in parts]
-
-
-def _named_after_files(parts: list[Spectra]) -> list[Spectra]:
-    """Name a file's only spectrum after the file, if its own name tells it from no other."""
-    names = {name for part in parts for name in part.names}
-    all_alike = len(names) == 1 < len(parts)
-    for part in parts:
-        if len(part) == 1 and part.source and (all_alike or part.given_names == [None]):
-            part.names = [Path(part.source).stem]
-    return parts

@@ -1,7 +1,8 @@
 """`Spectra`: named spectra from a file or a library."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -193,3 +194,14 @@ def joined(parts: Sequence[Spectra], source: str | None = None) -> Spectra:
         notes=tuple(dict.fromkeys(note for item in remarks for note in item.notes)),
         warnings=tuple(dict.fromkeys(text for item in remarks for text in item.warnings)),
     )
+
+
+def named_after_files(parts: Sequence[Spectra]) -> list[Spectra]:
+    """Name a file's only spectrum after the file, if its own name tells it from no other."""
+    all_alike = len({name for part in parts for name in part.names}) == 1 < len(parts)
+    return [
+        replace(part, names=[Path(part.source).stem])
+        if len(part) == 1 and part.source and (all_alike or part.given_names == [None])
+        else part
+        for part in parts
+    ]

@@ -45,20 +45,20 @@ class References:
         lacking = bands[np.isnan(self.library.values[:, bands]).all(axis=0)]
         if len(self.library) and len(lacking):
             notes.append(f"The library lacks {describe_bands(lacking)}: matched on the rest.")
-        return Remarks(notes)
+        warnings = (*self.fixed.warnings, *self.hints.warnings, *self.library.warnings)
+        return Remarks(notes, tuple(dict.fromkeys(warnings)))
 
     def matches(self, spectra: np.ndarray) -> list[list[Match]] | None:
         """Return the library's nearest entries to spectra on all bands; None with no library."""
         if not len(self.library):
             return None
-        entries = [name or f"spectrum {i}" for i, name in enumerate(self.library.names, 1)]
-        return nearest_entries(spectra, self.library.values, entries, MATCHES_KEPT)
+        return nearest_entries(spectra, self.library.values, self.library.names, MATCHES_KEPT)
 
     def names(self, k: int, matches: list[list[Match]] | None) -> list[str]:
         """Return k distinct names: a fixed spectrum's own, else a close entry's, else a number."""
         names: list[str] = []
         for index in range(k):
-            name = self.fixed.names[index] if index < len(self.fixed) else None
+            name = self.fixed.given_names[index] if index < len(self.fixed) else None
             if not name and matches and matches[index][0].angle <= CLOSE_MATCH_DEGREES:
                 name = matches[index][0].name
             name = name or f"Archetype {index + 1}"

@@ -1,8 +1,10 @@
-"""Spectra that the user brings: from a file, an array, or a region of the image."""
+"""Spectra that the user brings, from files, arrays or a region, on the bands of a cube."""
 
 import os
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,9 @@ from sparse_archetypes.blocks.job import ProgressOption, start_job
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.metrics import spectral_angles
 from sparse_archetypes.settings import Settings
-from sparse_archetypes.spectra import Spectra
+from sparse_archetypes.spectra import Spectra, joined, named_after_files
+from sparse_archetypes.spectra.axes import Bands
+from sparse_archetypes.spectra.pairing import paired
 from sparse_archetypes.unmixing.prepare.calibration import Calibration
 from sparse_archetypes.unmixing.prepare.inspection import check_size, inspect
 from sparse_archetypes.unmixing.prepare.levels import pilot_values, with_levels
@@ -25,45 +29,95 @@ _SAME_DEGREES = 1e-3
 
 @dataclass(frozen=True)
 class KnownSpectra:
-    """Spectra on all of a cube's bands."""
+    """Spectra on all of a cube's bands. The fields are those of `Spectra`."""
 
     values: np.ndarray  # NaN in bands that they do not cover
-    names: list[str | None]
+    names: list[str]
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    classes: list[str] | None = None
+    attributes: dict[str, list[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values)
 
+    @property
+    def given_names(self) -> list[str | None]:
+        """The names, with None for each that is only a number such as ``"spectrum 2"``."""
+        return Spectra(self.values, names=self.names).given_names if len(self) else []
 
-def as_spectra(source: Any) -> Spectra:
-    """Return a file, a `Spectra` or an array of shape (j, bands) as `Spectra`."""
-    if isinstance(source, str | os.PathLike):
-        from sparse_archetypes.io.spectra_files import read_spectra
 
-        return read_spectra(source)
-    return source if isinstance(source, Spectra) else Spectra(source)
+def on_bands_of(cube: Cube, *sources: Spectra) -> KnownSpectra:
+    """Return spectra on the cube's bands, with their own remarks and those on the pairing.
+
+    Each source is paired with the cube by itself, so none is resampled twice.
+
+    Raises
+    ------
+    ValueError
+        If the bands cannot be paired.
+    """
+    parts = []
+    for spectra in sources:
+        label = spectra.source or "The spectra"
+        values, notes, warnings = paired(spectra.values, Bands.of(spectra), Bands.of(cube), label)
+        parts.append(
+            replace(
+                spectra,
+                values=values,
+                wavelengths=None,
+                fwhm=None,
+                band_names=None,
+                notes=(*spectra.notes, *notes),
+                warnings=(*spectra.warnings, *warnings),
+            )
+        )
+    whole = joined(parts)
+    return KnownSpectra(
+        whole.values, whole.names, whole.notes, whole.warnings, whole.classes, whole.attributes
+    )
 
 
 def known_spectra(option: str, source: Any, cube: Cube) -> KnownSpectra:
-    """Return the spectra of `option` at the cube's bands. Only files and `Spectra` have names."""
-    if source is None:
+    """Return the spectra of `option` on the cube's bands. `source` is as for `as_sources`."""
+    if source is None or (isinstance(source, list | tuple) and not source):
         return KnownSpectra(np.empty((0, cube.n_bands)), [])
     try:
-        spectra = as_spectra(source)
-        values = spectra.resampled(cube.wavelengths, cube.wavelength_unit, cube.n_bands, cube.fwhm)
+        return on_bands_of(cube, *as_sources(source, cube))
     except ValueError as error:
         raise ValueError(f"{option}: {error}") from error
-    names: list[str | None] = [
-        None if name == f"spectrum {number}" else name
-        for number, name in enumerate(spectra.names, 1)
-    ]
-    return KnownSpectra(values, names, spectra.notes)
 
 
-def check_fixed(values: np.ndarray, names: list[str | None], normalize: bool) -> None:
+def as_sources(source: Any, cube: Cube | None = None) -> list[Spectra]:
+    """Return a path, `Spectra`, an array of shape (j, bands), or a list of these, as `Spectra`.
+
+    A bare array cannot say what its bands are, so it is taken to have those of `cube`.
+    """
+    if isinstance(source, Spectra):
+        return [source]
+    if isinstance(source, str | os.PathLike):
+        from sparse_archetypes.io.spectra_files import read_spectra
+
+        return [read_spectra(source)]
+    if (
+        isinstance(source, list | tuple)
+        and source
+        and not all(isinstance(item, Real) for item in source)
+    ):
+        parts = [part for item in source for part in as_sources(item, cube)]
+        return named_after_files(parts) if len(source) > 1 else parts
+    spectra = Spectra(source)
+    axis = None if cube is None or cube.n_bands != spectra.n_bands else cube.wavelengths
+    if cube is None or axis is None or not np.isfinite(axis).all():
+        return [spectra]
+    return [replace(spectra, wavelengths=axis, wavelength_unit=cube.wavelength_unit)]
+
+
+def check_fixed(values: np.ndarray, names: Sequence[str | None], normalize: bool) -> None:
     """Raise ValueError if the fixed spectra, on the bands in use, cannot be told apart."""
     labels = [
-        f"{number} ({name!r})" if name else str(number) for number, name in enumerate(names, 1)
+        str(number) if name in (None, f"spectrum {number}") else f"{number} ({name!r})"
+        for number, name in enumerate(names, 1)
     ]
     for label, spectrum in zip(labels, values, strict=True):
         if normalize and not spectrum.any():

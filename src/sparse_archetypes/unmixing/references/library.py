@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.cube import Cube
 from sparse_archetypes.metrics import spectral_angles
 from sparse_archetypes.result import Match, Unmixing
 from sparse_archetypes.settings import check_option
-from sparse_archetypes.unmixing.references.known_spectra import as_spectra
+from sparse_archetypes.unmixing.references.known_spectra import known_spectra
 
 MATCHES_KEPT = 3
 CLOSE_MATCH_DEGREES = 15.0
@@ -21,7 +22,7 @@ def match_library(result: Unmixing, library: Any, *, top: int = MATCHES_KEPT) ->
     Parameters
     ----------
     result : Unmixing
-    library : path, Spectra or array of shape (entries, bands)
+    library : path, Spectra, array of shape (entries, bands), or a list of these
         It is resampled to the result's wavelengths, and compared on the bands that both have.
         An entry with less than half as many of those as the fullest entry is passed over.
     top : int
@@ -38,10 +39,9 @@ def match_library(result: Unmixing, library: Any, *, top: int = MATCHES_KEPT) ->
         If the library and the result have too few bands in common.
     """
     check_option("top", top, kind=Integral, low=1)
-    spectra = as_spectra(library)
-    n_bands = result.spectra.shape[1]
-    values = spectra.resampled(result.wavelengths, result.wavelength_unit, n_bands, result.fwhm)
-    return nearest_entries(result.spectra, values, spectra.names, top)
+    axis = {name: getattr(result, name) for name in ("wavelengths", "wavelength_unit", "fwhm")}
+    entries = known_spectra("library", library, Cube(result.spectra, **axis))
+    return nearest_entries(result.spectra, entries.values, entries.names, top)
 
 
 def nearest_entries(
