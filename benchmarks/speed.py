@@ -3,7 +3,8 @@
 python benchmarks/speed.py scenes transform      # some rows
 python benchmarks/speed.py --output docs         # all, and rewrite the table in docs/speed.md
 
-Run it on an idle machine. It needs 4 GB of scratch space, and exits with 1 if a target is missed.
+Run it on an idle machine. It needs 4 GB of scratch space. It exits with 1 if a figure is beyond its
+limit or could not be measured, and writes the table only when it has every row.
 """
 
 import sys
@@ -18,35 +19,41 @@ EXPERIMENTS = {
     "scenes": peers.scenes_against_spams,
     "pines": peers.pines_against_spams,
     "transform": peers.transform_against_spams,
-    "prototype": peers.sparse_pines_against_prototype,
+    "sparse": peers.sparse_pines,
     "threads": scale.mapping_and_threads,
     "memory": scale.memory_and_growth,
     "process": scale.whole_process,
 }
-HEADER = ["Work", "Ours (on one thread)", "The other", "Result", "Target"]
+HEADER = ["Work", "Ours (on one thread)", "The other", "Result"]
 
 
 def main() -> int:
     parser = command_line(__doc__, EXPERIMENTS)
-    parser.add_argument("--sketch", type=Path, help="the one-file prototype of the solver, to race")
     parser.add_argument("--repeats", type=int, default=5, help="(default: %(default)s)")
     parser.add_argument("--output", type=Path, help="a folder, to write speed.md's table in")
     arguments = parser.parse_args()
+    if arguments.output and arguments.names:
+        parser.error("--output rewrites the whole table, so it takes no names")
 
-    rows = []
+    rows, unmeasured = [], []
     with tempfile.TemporaryDirectory() as scratch:
-        setup = Setup(arguments.data, Path(scratch), arguments.sketch, arguments.repeats)
+        setup = Setup(arguments.data, Path(scratch), arguments.repeats)
         for name in arguments.names or EXPERIMENTS:
             try:
                 for row in EXPERIMENTS[name](setup):
                     print(" | ".join(row.cells()), flush=True)
                     rows.append(row)
             except (Unavailable, FileNotFoundError) as reason:
-                print(f"Skipped {name}: {reason}")
-    if arguments.output:
+                unmeasured.append(f"Not measured: {name}: {reason}")
+    if arguments.output and not unmeasured:
         markdown = table(HEADER, [row.cells() for row in rows])
         write_section(arguments.output / "speed.md", "speed", markdown)
-    return 0 if all(row.is_met for row in rows) else 1
+    failures = unmeasured + [
+        f"{row.work}: {limit}" for row in rows for limit in row.limits if not limit.holds
+    ]
+    for failure in failures:
+        print(failure, file=sys.stderr)
+    return 1 if failures else 0
 
 
 if __name__ == "__main__":

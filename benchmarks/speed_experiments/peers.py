@@ -1,4 +1,4 @@
-"""Scenes that fit in memory, against SPAMS and the prototype."""
+"""Scenes that fit in memory, against SPAMS."""
 
 import importlib.util
 import itertools
@@ -13,7 +13,7 @@ from harness import Unavailable, silence
 from sparse_archetypes import SparseAA, datasets, metrics, unmix
 from sparse_archetypes.solver.kernels.simplex import simplex_weights
 
-from .timing import Row, clock, duration, side_by_side
+from .timing import Limit, Row, clock, duration, side_by_side
 
 K_PINES = 17
 
@@ -69,8 +69,10 @@ def _scene_row(name, scene, repeats):
         f"{duration(seconds)} ({duration(alone)}), {angle:.1f}°",
         f"{duration(their_time)}, {their_angle:.1f}°",
         f"{their_time / seconds:.0f} times faster",
-        "20 times",
-        their_time / seconds >= 20 and angle <= their_angle,
+        (
+            Limit("the speed-up", their_time / seconds, at_least=20),
+            Limit("the angle", angle, at_most=their_angle),
+        ),
     )
 
 
@@ -88,8 +90,10 @@ def pines_against_spams(setup):
         f"{duration(seconds)} ({duration(alone)}), residual {residual:.0f}",
         f"{duration(their_time)}, residual {their_residual:.0f}",
         f"{their_time / seconds:.0f} times faster",
-        "60 times, residual no higher",
-        their_time / seconds >= 60 and residual <= their_residual,
+        (
+            Limit("the speed-up", their_time / seconds, at_least=60),
+            Limit("the residual", residual, at_most=their_residual),
+        ),
     )
 
 
@@ -114,12 +118,14 @@ def transform_against_spams(setup):
         f"{duration(seconds)} ({duration(alone)}), residual {residual:.1f}",
         f"{duration(their_time)}, residual {their_residual:.1f}",
         f"{their_time / seconds:.1f} times faster",
-        "4 times",
-        their_time / seconds >= 4 and residual <= their_residual * (1 + 1e-6),
+        (
+            Limit("the speed-up", their_time / seconds, at_least=4),
+            Limit("the residual", residual, at_most=their_residual * (1 + 1e-6)),
+        ),
     )
 
 
-def sparse_pines_against_prototype(setup):
+def sparse_pines(setup):
     X, shares = _pines(), []
 
     def fit(seed, n_jobs=None):
@@ -131,49 +137,28 @@ def sparse_pines_against_prototype(setup):
             for (start, stage), (end, _) in itertools.pairwise(marks)
             if stage in ("Solving the MIP", "Local search")
         )
-        shares.append(spent / (time.perf_counter() - marks[0][0]))
+        # If neither stage reported, the share is unknown and not 0.
+        shares.append((spent or np.nan) / (time.perf_counter() - marks[0][0]))
         return model
 
     models, seconds = _over_seeds(fit, setup.repeats)
-    share = statistics.median(shares[1:])
+    share = np.median(shares[1:])
     _, alone = _over_seeds(partial(fit, n_jobs=1), setup.repeats)
     objectives = np.array([model.objective_ for model in models])
-    prototype = _prototype(setup.sketch)
-    evaluate = partial(_objective_by_prototype, prototype) if prototype else _objective
-    disagreement = np.abs(objectives / [evaluate(X, m.components_) for m in models] - 1).max()
-    peer, ratio = "not run", np.nan
-    if prototype:
-        fit_theirs = partial(prototype.fit, X, K_PINES, 1, 2550, None)
-        theirs, their_time = _over_seeds(fit_theirs, setup.repeats)
-        peer = f"{duration(their_time)}, objective {np.mean([value for _, value in theirs]):.1f}"
-        ratio = seconds / their_time
+    disagreement = np.abs(objectives / [_objective(X, m.components_) for m in models] - 1).max()
     yield Row(
-        "`SparseAA(17, density=0.75, lam=1)` on Indian Pines, against the prototype",
+        "`SparseAA(17, density=0.75, lam=1)` on Indian Pines",
         f"{duration(seconds)} ({duration(alone)}), objective {objectives.mean():.1f}",
-        peer,
-        f"{ratio:.2f} of its time" if prototype else "",
-        "at most 1.5, objective at most 230",
-        not ratio > 1.5 and objectives.max() <= 230,
+        "",
+        "",
+        (Limit("the worst objective", objectives.max(), at_most=230),),
     )
     work = "the MIP and local search in that fit"
-    yield Row(work, "", "", f"{share:.0%} of the time", "about a third at most", share <= 0.36)
+    yield Row(work, "", "", f"{share:.0%} of the time", (Limit("the share", share, at_most=0.36),))
     work = "its `objective_`, against a separate evaluation"
-    yield Row(work, "", "", f"within {100 * disagreement:.1g}%", "0.5%", disagreement <= 0.005)
-
-
-def _prototype(path):
-    if path is None:
-        return None
-    specification = importlib.util.spec_from_file_location("sketch", path)
-    module = importlib.util.module_from_spec(specification)
-    specification.loader.exec_module(module)
-    return module
+    limit = Limit("the relative difference", disagreement, at_most=0.005)
+    yield Row(work, "", "", f"within {100 * disagreement:.1g}%", (limit,))
 
 
 def _objective(X, H):
     return metrics.hull_distance(X, H) + metrics.hull_distance(H, X)
-
-
-def _objective_by_prototype(prototype, X, H):
-    nearest = prototype.Hull(X, len(H)).nearest(H, rounds=50)
-    return np.square(X - prototype.project(X, H) @ H).sum() + np.square(H - nearest).sum()

@@ -16,7 +16,7 @@ from sparse_archetypes.unmixing.warm_up import warm_up
 from sparse_archetypes.workers import single_threaded_blas
 
 from .flight_line import MATERIALS, write_flight_line
-from .timing import Row, clock, duration, side_by_side
+from .timing import Limit, Row, clock, duration, side_by_side
 
 _FOUND_DEGREES = 3
 
@@ -57,16 +57,14 @@ def mapping_and_threads(setup):
         f"{duration(seconds)} ({duration(serial)})",
         duration(floor),
         f"{seconds / floor:.1f} times as long",
-        "at most 3",
-        seconds <= 3 * floor,
+        (Limit("the ratio of times", seconds / floor, at_most=3),),
     )
     yield Row(
         "`unmix` on 10⁶ pixels, two threads against one",
         f"{duration(paired)}, {_angles(result.spectra, truth).mean():.1f}°",
         duration(alone),
         f"{alone / paired:.2f} times faster",
-        "1.7 times",
-        alone >= 1.7 * paired,
+        (Limit("the speed-up", alone / paired, at_least=1.7),),
     )
 
 
@@ -100,8 +98,11 @@ def memory_and_growth(setup):
             f"{duration(seconds)}, {angles.mean():.1f}°, the 0.1% material {angles[-1]:.1f}°",
             "",
             f"{peak / 1e9:.2f} GB" + (f", {growth:.1f} times as long" if first else ""),
-            f"under {limit / 1e9:g} GB" + (", at most 11 times" if first else ""),
-            peak < limit and growth <= 11 and angles[-1] < _FOUND_DEGREES,
+            (
+                Limit("the peak in bytes", peak, at_least=1, at_most=limit),  # 0: never sampled
+                Limit("the growth in time", growth, at_most=11),
+                Limit("the rare material's angle", angles[-1], at_most=_FOUND_DEGREES),
+            ),
         )
         first = seconds
 
@@ -131,6 +132,5 @@ def whole_process(setup):
         duration(seconds),
         duration(floor),
         f"{seconds / floor:.1f} times as long",
-        "at most 3",
-        seconds <= 3 * floor,
+        (Limit("the ratio of times", seconds / floor, at_most=3),),
     )

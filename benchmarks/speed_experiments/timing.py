@@ -1,5 +1,6 @@
 """Timing, and the rows of the table."""
 
+import math
 import statistics
 import time
 from dataclasses import dataclass
@@ -10,7 +11,6 @@ from pathlib import Path
 class Setup:
     data: Path
     scratch: Path
-    sketch: Path | None
     repeats: int
 
 
@@ -20,12 +20,27 @@ class Row:
     ours: str
     peer: str
     result: str
-    target: str
-    is_met: bool
+    limits: tuple["Limit", ...]
 
     def cells(self) -> list[str]:
-        result = self.result if self.is_met else f"**{self.result} (missed)**"
-        return [self.work, self.ours, self.peer, result, self.target]
+        return [self.work, self.ours, self.peer, self.result]
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A threshold on one figure. It steers the exit status, and stays out of the table."""
+
+    name: str
+    figure: float
+    at_least: float = -math.inf
+    at_most: float = math.inf
+
+    @property
+    def holds(self) -> bool:
+        return math.isfinite(self.figure) and self.at_least <= self.figure <= self.at_most
+
+    def __str__(self) -> str:
+        return f"{self.name} is {self.figure:.4g}, limits {self.at_least:.4g} to {self.at_most:.4g}"
 
 
 def clock(function, *arguments, **options):
