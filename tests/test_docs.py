@@ -2,14 +2,20 @@
 
 import doctest
 import re
+import runpy
+import shutil
+import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
 from urllib.parse import unquote
 
 import matplotlib.pyplot as plt
 import pytest
+import yaml
 
 import sparse_archetypes
+from sparse_archetypes.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = Path(sparse_archetypes.__file__).parent
@@ -98,3 +104,28 @@ def test_docstring_examples(module, tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_relative_links_resolve(page):
     assert [link for link in relative_links(page) if not resolves(page, link)] == []
+
+
+def test_a_new_page_and_every_public_name_reach_the_site(tmp_path):
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    (tmp_path / "docs" / "new.md").write_text("# A new page\n\nSee the [licence](../LICENSE).\n")
+    config = {"INHERIT": str(ROOT / "mkdocs.yml"), "hooks": [str(ROOT / "scripts/site_hooks.py")]}
+    (tmp_path / "mkdocs.yml").write_text(yaml.safe_dump(config))
+    subprocess.run([sys.executable, "-m", "mkdocs", "build"], cwd=tmp_path, check=True)
+
+    page = (tmp_path / "site" / "api.html").read_text(encoding="utf-8")
+    assert 'href="new.html"' in page
+    assert [n for n in sparse_archetypes.__all__ if f'id="sparse_archetypes.{n}"' not in page] == []
+
+
+def test_the_table_of_options_follows_from_their_declarations():
+    script = runpy.run_path(str(ROOT / "scripts" / "options_table.py"))
+    text = script["PAGE"].read_text(encoding="utf-8")
+    advice = "docs/reference.md is out of date. Run: python scripts/options_table.py"
+    assert text == script["up_to_date"](text), advice
+    assert [name for name in Settings.names() if f"| `{name}` |" not in text] == []
+
+
+def test_the_citation_is_of_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == sparse_archetypes.__version__
