@@ -62,7 +62,7 @@ class ClusterRunner:
             for done in range(len(blocks)):
                 while waiting and len(running) < _BLOCKS_IN_FLIGHT:
                     running.append(self._submit(function, waiting.popleft()))
-                yield self._wait_for(running[0], report, done / len(blocks))
+                yield _wait_for(self._client, running[0], report, done / len(blocks))
                 running.popleft()
         finally:
             if running:
@@ -80,23 +80,41 @@ class ClusterRunner:
             data = self._client.compute(block.data)
         return self._client.submit(_Task(function, replace(block, data=None)), data, pure=False)
 
-    def _wait_for(self, future: Any, report: Reporter, done: float) -> Any:
-        from distributed import KilledWorker
 
-        last_seen = time.monotonic()
-        while True:
-            report(done)
-            try:
-                return future.result(timeout=_POLL_SECONDS)
-            except KilledWorker as error:
-                raise OSError(f"Workers of the cluster died again and again: {error}") from error
-            except TimeoutError:
-                if future.status == "error":
-                    raise
-            if self._client.nthreads():
-                last_seen = time.monotonic()
-            elif time.monotonic() - last_seen > NO_WORKER_SECONDS:
-                raise OSError(f"The cluster has had no worker for {NO_WORKER_SECONDS} seconds.")
+def default_client() -> Any:
+    """Return the Client on which Dask would compute, or None if it would do so here."""
+    from dask.base import get_scheduler
+
+    owner = getattr(get_scheduler(), "__self__", None)
+    return owner if hasattr(owner, "nthreads") else None
+
+
+def compute_on(client: Any, arrays: list[Any], report: Reporter, done: float) -> list[Any]:
+    """Compute Dask arrays together. Unlike Dask's own way, this gives up when no worker comes."""
+    futures = client.compute(arrays)
+    try:
+        return [_wait_for(client, future, report, done) for future in futures]
+    finally:
+        client.cancel(futures)
+
+
+def _wait_for(client: Any, future: Any, report: Reporter, done: float) -> Any:
+    from distributed import KilledWorker
+
+    last_seen = time.monotonic()
+    while True:
+        report(done)
+        try:
+            return future.result(timeout=_POLL_SECONDS)
+        except KilledWorker as error:
+            raise OSError(f"Workers of the cluster died again and again: {error}") from error
+        except TimeoutError:
+            if future.status == "error":
+                raise
+        if client.nthreads():
+            last_seen = time.monotonic()
+        elif time.monotonic() - last_seen > NO_WORKER_SECONDS:
+            raise OSError(f"The cluster has had no worker for {NO_WORKER_SECONDS} seconds.")
 
 
 class _Task:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sparse_archetypes.blocks.file_view import FileView
+from sparse_archetypes.blocks.file_view import FileView, check_still_mapped
 from sparse_archetypes.blocks.lazy import as_lazy
 
 _TILE_VALUES = 2**19  # as float32, a tile stays in the processor's cache
@@ -31,13 +31,18 @@ class Block:
         # A worker is told where the block lies in its file, and reads it itself.
         return Block, (FileView.of(self.data) or self.data, self.mask, self.box, self.image_shape)
 
+    def loaded(self) -> "Block":
+        """Return the block with a NumPy array as its data."""
+        if isinstance(self.data, np.ndarray):
+            check_still_mapped(self.data)
+            return self
+        if isinstance(self.data, FileView):
+            return replace(self, data=self.data.read())
+        return replace(self, data=np.asanyarray(self.data.compute(scheduler="synchronous")))
+
     def tiles(self, multiple: int = 1) -> Iterator["Block"]:
         """Yield the block in cache-sized pieces, their last two sides multiples of `multiple`."""
-        data = self.data
-        if isinstance(data, FileView):
-            data = data.open()
-        elif not isinstance(data, np.ndarray):
-            data = np.asanyarray(data.compute(scheduler="synchronous"))
+        data = self.loaded().data
         grain = [1] * (data.ndim - 3) + [multiple] * min(data.ndim - 1, 2)
         if not np.ma.isMA(data):
             data = np.asarray(data)  # slicing a np.memmap is slow

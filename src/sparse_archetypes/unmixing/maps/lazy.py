@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sparse_archetypes.blocks.cutting import Block
+from sparse_archetypes.blocks.pinning import PinnedBlock, pinned
 from sparse_archetypes.unmixing.maps.projection import Maps
 from sparse_archetypes.unmixing.prepare.scene import Scene
 
@@ -26,7 +27,7 @@ def lazy_maps(scene: Scene, make: Callable[[Block], Maps], k: int) -> Maps:
     name = f"unmix-{uuid.uuid4().hex}"
     shared = {
         (name, *place): (_BlockMaps(make, block),)
-        for place, block in zip(places, scene.blocks, strict=True)
+        for place, block in zip(places, pinned(scene.cube.data, scene.blocks), strict=True)
     }
     arrays: list[Any] = []
     for index, example in enumerate(Maps.empty((0,) * len(chunks), k)):
@@ -43,7 +44,7 @@ def lazy_maps(scene: Scene, make: Callable[[Block], Maps], k: int) -> Maps:
 @dataclass(frozen=True, eq=False)
 class _BlockMaps:
     make: Callable[[Block], Maps]
-    block: Block
+    block: PinnedBlock
 
     def __call__(self) -> Maps:
-        return self.make(self.block)
+        return self.make(self.block.read())
