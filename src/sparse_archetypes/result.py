@@ -1,15 +1,17 @@
 """`Unmixing`: the spectra and maps that a fit gives, with what is needed to judge them."""
 
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from sparse_archetypes.cube import Placement
 from sparse_archetypes.data_kind import MAIN_MAPS, guess_data_kind, kind_in_settings
 from sparse_archetypes.fit_summary import FitSummary
+from sparse_archetypes.merging import Member, merged_fields
 
 
 class Match(NamedTuple):
@@ -90,7 +92,7 @@ class Unmixing(Placement):
         Materials that no archetype stands for, the most distinct first.
     entries : dict of dict, or None
         For a result of classes: ``entries[class][entry]`` is the share of the class's cover that
-        a library entry, or a merged archetype, gave.
+        a library entry gave.
     class_signal : array of shape (*image shape, k), or None
         For a result of classes: the `signal`, which one spectrum for each class cannot give.
     data_kind : str or None
@@ -215,6 +217,32 @@ class Unmixing(Placement):
 
         return apply(self, other, **options)
 
+    def merged(self, classes: Mapping[str, Sequence[Member] | Member]) -> Self:
+        """Return a result in which some archetypes are one class. Lazy maps stay lazy.
+
+        A class's `signal`, `cover`, `abundances`, `amounts` and share are the sums of its
+        members', and it has their pixels in the cluster map. Its spectrum is their mean, weighted
+        by share, so it rebuilds pixels only roughly: `apply` first, and merge after. Its colour,
+        purest pixel and matches are those of its largest member.
+
+        Parameters
+        ----------
+        classes : dict
+            For each class's name, its archetypes by name or by index from 0, as in
+            ``{"Vegetation": [0, 3]}``.
+
+        Returns
+        -------
+        Unmixing
+            The classes in the order given, and then the other archetypes.
+
+        Raises
+        ------
+        ValueError
+            If an archetype is unknown or listed twice, a class is empty, or its name is taken.
+        """
+        return self.replace(**merged_fields(self, classes))
+
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False, **options: Any) -> Path:
         """Write the result folder, all or nothing; `load` reads it back.
 
@@ -234,7 +262,8 @@ class Unmixing(Placement):
         Raises
         ------
         OSError
-            If the folder is in use or cannot be written. An earlier result stays whole.
+            If the folder is in use, holds this result's input or cannot be written, or if the
+            file behind lazy maps has changed. An earlier result stays whole.
         """
         from sparse_archetypes.io.result_folder import save
 
