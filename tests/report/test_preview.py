@@ -12,7 +12,8 @@ def preview_of(abundances, **fields):
     """Return a preview that holds only the abundances, in red and blue."""
     placement = {"axis_names": None, "pixel_size": None, "pixel_units": None, **fields}
     colors = ["#ff0000", "#0000ff"]
-    result = SimpleNamespace(labels=abundances[..., 0], n_archetypes=2, colors=colors, **placement)
+    facts = {"n_archetypes": 2, "colors": colors, "main_map": "abundances"}
+    result = SimpleNamespace(labels=abundances[..., 0], **facts, **placement)
     preview = Preview(result)
     raster = stripes.Raster(abundances, ["a", "b"], stacked=True)
     stripes.stream([(raster, [preview.maps["abundances"]])])

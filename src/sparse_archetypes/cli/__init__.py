@@ -1,5 +1,8 @@
 """The command line. It gathers settings and calls the library, which loads only when needed."""
 
+import io
+import sys
+
 import click
 
 from sparse_archetypes import __version__
@@ -27,3 +30,7 @@ Each command has its own --help."""
 @click.version_option(__version__, prog_name="sparse-archetypes")
 def main() -> None:
     """Split a hyperspectral cube or an image stack into a few spectra, and maps of each."""
+    for stream in (sys.stdout, sys.stderr):
+        # A name must not end the run on a console that lacks its letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")

@@ -2,7 +2,7 @@
 
 import contextlib
 import traceback
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,9 +16,10 @@ from sparse_archetypes.cli.command import USER_ERRORS, explain
 from sparse_archetypes.cli.inputs import open_cube, reading_options
 from sparse_archetypes.cli.stopping import writing
 from sparse_archetypes.cube import Cube
-from sparse_archetypes.io.result_folder import REPORT, check_target
+from sparse_archetypes.io.result_folder import REPORT, check_target, saved_totals
 from sparse_archetypes.io.result_record import plain
 from sparse_archetypes.io.writers.envi_export import check_envi
+from sparse_archetypes.io.writers.inputs import input_paths
 from sparse_archetypes.io.writers.staging import check_writable
 from sparse_archetypes.result import Unmixing
 
@@ -62,12 +63,22 @@ class Batch:
     picture: bool = False
     as_json: bool = False
     quiet: bool = False
+    other_inputs: Sequence[Path] = ()
     _outcomes: dict[Path, dict[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.files = list(dict.fromkeys(self.files))
         self._folders = dict(zip(self.files, output_folders(self.files, self.output), strict=True))
-        self._saving = {"overwrite": self.overwrite, "envi": self.envi, "picture": self.picture}
+        self._saving: dict[str, Any] = {
+            "overwrite": self.overwrite,
+            "envi": self.envi,
+            "picture": self.picture,
+        }
+        # One file's result must not replace another file of the batch either.
+        self._inputs_in: dict[Path, list[Path]] = defaultdict(list)
+        for path in filter(Path.exists, [*self.files, *self.other_inputs]):
+            real = path.resolve()
+            self._inputs_in[real if real.is_dir() else real.parent].append(path)
         if len(self.files) > 1:
             check_writable(self.output)
 
@@ -75,7 +86,8 @@ class Batch:
     def taken_from(cls, options: dict[str, Any]) -> "Batch":
         """Make the batch of a command's options, and remove its own from them."""
         own = ("files", "output", "overwrite", "envi", "picture", "as_json", "quiet")
-        return cls(**{name: options.pop(name) for name in own if name in options})
+        taken = {name: options.pop(name) for name in own if name in options}
+        return cls(**taken, other_inputs=input_paths(None, options))
 
     @contextlib.contextmanager
     def attempt(self, *files: Path) -> Iterator[None]:
@@ -95,7 +107,9 @@ class Batch:
 
     def check_folder(self, file: Path) -> None:
         """Raise OSError if the file's result folder cannot be used."""
-        check_target(self._folders[file], **self._saving)
+        folder = self._folders[file]
+        inputs = self._inputs_in[folder.expanduser().resolve()]
+        check_target(folder, inputs=inputs, **self._saving)
 
     def open(self, file: Path, options: dict[str, Any]) -> tuple[Cube, dict[str, Any]]:
         """Return what `open_cube` does, but only if the file's result could be saved."""
@@ -124,10 +138,11 @@ class Batch:
             cluster = connect(options["scheduler"], as_default=True)
         with cluster, writing(), self.bar(file) as progress:
             result.save(folder, progress=progress, **self._saving)
-        self._outcomes[file] = terminal.result_json(result, folder)
+        totals = saved_totals(folder, result)
+        self._outcomes[file] = terminal.result_json(result, folder, totals)
         is_talking = not (self.quiet or self.as_json)
         if is_talking:
-            terminal.show_result(result)
+            terminal.show_result(result, totals)
         terminal.show_warnings(result.warnings, file if len(self.files) > 1 else None)
         if is_talking:
             gap = "\n" if len(self.files) > 1 else ""

@@ -1,9 +1,12 @@
 """What all commands share: help grouped by topic, and errors as one message."""
 
-import re
+from collections import Counter
 from typing import Any
 
 import click
+
+from sparse_archetypes.cli import values
+from sparse_archetypes.cli.flag_wording import flag_of, with_flags
 
 # What the library raises for bad input, a missing extra or too small a machine.
 USER_ERRORS = (ValueError, OSError, ImportError, MemoryError)
@@ -32,6 +35,14 @@ class Command(click.Command):
             with formatter.section(topic):
                 formatter.write_dl(rows)
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        _, _, typed = self.make_parser(ctx).parse_args(list(args))
+        for option, count in Counter(typed).items():
+            # The last of two numbers wins, as is usual. A file or a list would be lost in silence.
+            if count > 1 and not option.multiple and values.takes_files_or_lists(option):
+                raise click.UsageError(f"{flag_of(option.name or '')} can be given only once.", ctx)
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         untyped = click.core.ParameterSource.DEFAULT
         ctx.params = {
@@ -39,6 +50,8 @@ class Command(click.Command):
             for name, value in ctx.params.items()
             if ctx.get_parameter_source(name) is not untyped
         }
+        if unit := getattr(ctx.params.get("wavelengths"), "unit", None):
+            ctx.params.setdefault("wavelength_unit", unit)
         try:
             return super().invoke(ctx)
         except BrokenPipeError:
@@ -55,28 +68,3 @@ def explain(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return f"Out of memory. {error}".strip()
     return with_flags(str(error)) or type(error).__name__
-
-
-def with_flags(message: str) -> str:
-    """Reword a message of the library: ``band_axis=0`` becomes ``--band-axis=0``."""
-    parameters = click.get_current_context().command.params
-    options = {p.name: p for p in parameters if isinstance(p, click.Option)}
-
-    def reword(match: re.Match[str]) -> str:
-        option, value = options.get(match["name"]), match["value"] or ""
-        if option is None or not (value or "_" in match["name"]):  # else it is a plain word
-            return match[0]
-        if option.is_flag and value:
-            flags = option.secondary_opts if value == "=False" else option.opts
-            return flags[-1] if flags else match[0]
-        return flag_of(match["name"]) + value
-
-    # Not within a path or a file's name.
-    pattern = r"(?<![^\s(])(?P<name>[a-z_]+)(?P<value>=(?:True|False)?|(?=[,;)]|\.?(?:\s|$)))"
-    return re.sub(pattern, reword, message)
-
-
-def flag_of(name: str) -> str:
-    """Return the running command's flag for the library's option `name`."""
-    parameter = next(p for p in click.get_current_context().command.params if p.name == name)
-    return next(flag for flag in parameter.opts if flag.startswith("--"))

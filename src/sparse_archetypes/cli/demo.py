@@ -13,7 +13,7 @@ import sparse_archetypes as sa
 from sparse_archetypes.cli import options, terminal
 from sparse_archetypes.cli.command import Command
 from sparse_archetypes.cli.stopping import stoppable, writing
-from sparse_archetypes.io.result_folder import PICTURE, REPORT, TABLE, check_target
+from sparse_archetypes.io.result_folder import PICTURE, REPORT, TABLE, check_target, saved_totals
 
 _DEFAULT_FOLDER = "sparse-archetypes-demo"
 _QT_BINDINGS = ("PySide6", "PyQt6", "PyQt5")
@@ -64,7 +64,7 @@ def demo(output: Path | None = None, overwrite: bool = False) -> None:
         result = sa.unmix(cube, sa.datasets.DEMO_ARCHETYPES, progress=progress)
     with writing():
         folder = result.save(output, overwrite=overwrite, picture=True)
-    terminal.show_result(result)
+    terminal.show_result(result, saved_totals(folder, result))
     terminal.show_warnings(result.warnings)
     click.echo(f"\nSaved in {click.format_filename(folder.absolute())}:")
     terminal.show_fields(
@@ -72,7 +72,7 @@ def demo(output: Path | None = None, overwrite: bool = False) -> None:
             PICTURE: "the spectra and the maps in one picture",
             REPORT: "the same and more, for a browser",
             TABLE: "the spectra",
-            "*.tif": "the maps: abundances, amounts, labels and residual",
+            "*.tif": "the maps: cover, abundances, amounts, labels and residual",
         }
     )
 

@@ -12,7 +12,7 @@ from sparse_archetypes.cli import options, terminal
 from sparse_archetypes.cli.command import Command
 from sparse_archetypes.cli.values import band_ranges
 from sparse_archetypes.cube import Cube
-from sparse_archetypes.io.result_folder import RECORD, is_result_folder
+from sparse_archetypes.io.result_folder import RECORD, is_result_folder, saved_totals
 from sparse_archetypes.spectra import Spectra
 
 _SPECTRA_SUFFIXES = (".csv", ".tsv", ".txt", ".sli")
@@ -31,10 +31,11 @@ def info(file: Path, as_json: bool = False, **reading: Any) -> None:
     """
     if is_result_folder(folder := file.parent if file.name == RECORD else file):
         result = sa.load(folder)
+        totals = saved_totals(folder, result)
         if as_json:
-            terminal.show_json(terminal.result_json(result, folder))
+            terminal.show_json(terminal.result_json(result, folder, totals))
         else:
-            terminal.show_result(result)
+            terminal.show_result(result, totals)
             terminal.show_warnings(result.warnings)
         return
     if file.suffix.lower() in _SPECTRA_SUFFIXES:

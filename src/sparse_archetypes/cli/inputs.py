@@ -9,8 +9,33 @@ import numpy as np
 
 import sparse_archetypes as sa
 from sparse_archetypes.cli.command import explain
+from sparse_archetypes.cli.flag_wording import flag_of
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.settings import Settings
+
+# Each option that names files of spectra, with the start of the flags for their unit and scale.
+_SPECTRA_OPTIONS = {"fixed_spectra": "spectra", "start_spectra": "spectra", "library": "library"}
+
+
+def read_known_spectra(options: dict[str, Any]) -> dict[str, Any]:
+    """Read the files of spectra, and remove the flags for their unit and scale from `options`.
+
+    They are read once, so that a bad table is one error and not one for every file.
+    """
+    given = {}
+    for prefix in dict.fromkeys(_SPECTRA_OPTIONS.values()):
+        unit, scale = options.pop(f"{prefix}_unit", None), options.pop(f"{prefix}_scale", None)
+        served = [name for name, own in _SPECTRA_OPTIONS.items() if own == prefix]
+        if (unit or scale is not None) and options.keys().isdisjoint(served):
+            needed = " or ".join(map(flag_of, served))
+            raise click.UsageError(f"--{prefix}-{'unit' if unit else 'scale'} needs {needed}.")
+        for name in filter(options.__contains__, served):
+            paths = list(dict.fromkeys(options[name]))
+            try:
+                given[name] = sa.read_spectra(paths, wavelength_unit=unit, scale=scale)
+            except ValueError as error:  # --wavelength-unit is the cube's
+                raise ValueError(str(error).replace("wavelength_unit", f"{prefix}_unit")) from error
+    return given
 
 
 def check_settings(options: dict[str, Any]) -> None:

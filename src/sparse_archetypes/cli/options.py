@@ -83,7 +83,7 @@ reading = topic(
         "--pixel-order", click.Choice(["C", "F"]), "That matrix runs by rows (C) or by columns (F)."
     ),
     option("--wavelength-unit", str, "Such as nm, um, 1/cm or eV.", metavar="UNIT"),
-    option("--fwhm", values.per_band(), "The widths of the bands, in that unit."),
+    option("--fwhm", values.PerBand(), "The widths of the bands, in that unit."),
     option("--ceiling", values.number(), "The stored value at which the detector saturates."),
     option("--crs", str, "The coordinate system, such as EPSG:32633.", metavar="CRS"),
     option(
@@ -92,20 +92,36 @@ reading = topic(
         "As in rasterio: x = A col + B row + C, y = D col + E row + F.",
     ),
     option("--axis-names", values.NAMES, "The axes other than the bands, such as Z,Y,X."),
-    option("--pixel-size", values.per_band(), "One for rows and columns, or one an axis."),
+    option("--pixel-size", values.PerBand(), "One for rows and columns, or one an axis."),
     option("--pixel-units", values.UNITS, "Such as um: one for rows and columns, or one an axis."),
 )
 
 bands = topic(
     Topic.BANDS.value,
     *declared(Topic.BANDS),
-    option("--drop-bands", values.BANDS, "Leave these out, besides the file's own bad bands."),
+    option(
+        "--drop-bands",
+        values.BANDS,
+        "Leave these out, besides the file's own bad bands.",
+        **values.ADDING_UP,
+    ),
 )
 
-kind_of_data, pixels, known_spectra, model, maps, solver, running = (
+_UNIT_HELP = "The unit of the wavelengths in {}, if the files do not say."
+_SCALE_HELP = "Multiplies the values in {}: 0.01 for percent."
+known_spectra = topic(
+    Topic.KNOWN_SPECTRA.value,
+    *declared(Topic.KNOWN_SPECTRA),
+    option("--library-unit", str, _UNIT_HELP.format("the library"), metavar="UNIT"),
+    option("--library-scale", values.number(), _SCALE_HELP.format("the library")),
+    option("--spectra-unit", str, _UNIT_HELP.format("fixed and start spectra"), metavar="UNIT"),
+    option("--spectra-scale", values.number(), _SCALE_HELP.format("fixed and start spectra")),
+)
+
+kind_of_data, pixels, model, maps, solver, running = (
     topic(heading.value, *declared(heading))
     for heading in (
-        *(Topic.KIND_OF_DATA, Topic.PIXELS, Topic.KNOWN_SPECTRA, Topic.MODEL),
+        *(Topic.KIND_OF_DATA, Topic.PIXELS, Topic.MODEL),
         *(Topic.MAPS, Topic.SOLVER, Topic.RUNNING),
     )
 )

@@ -9,10 +9,12 @@ from typing import Any
 
 import click
 
-from sparse_archetypes.cli.command import with_flags
+from sparse_archetypes.cautions import Caution
+from sparse_archetypes.cli.flag_wording import as_flag, with_flags
 from sparse_archetypes.io.result_record import plain
 from sparse_archetypes.progress import Progress, ProgressCallback
 from sparse_archetypes.report import findings
+from sparse_archetypes.report.totals import Totals
 from sparse_archetypes.result import Unmixing
 from sparse_archetypes.wording import one_line
 
@@ -45,7 +47,7 @@ def progress_bar(label: str, *, quiet: bool = False) -> Iterator[ProgressCallbac
         yield show
 
 
-def show_result(result: Unmixing) -> None:
+def show_result(result: Unmixing, totals: Totals) -> None:
     """Print the headline figures, a row for each archetype, and the notes."""
     from rich.console import Console
     from rich.table import Table
@@ -53,7 +55,8 @@ def show_result(result: Unmixing) -> None:
 
     figures = (f"{value} {label}" for label, value in findings.headline(result).items())
     click.echo(f"{one_line(findings.title(result))}: {', '.join(figures)}")
-    rows = findings.archetype_facts(result)
+    click.echo(findings.lead(result))
+    rows = findings.archetype_facts(result, totals)
     table = Table("", "Name", *rows[0], box=None, header_style="dim")
     for column in table.columns:
         column.overflow = "fold"
@@ -65,7 +68,15 @@ def show_result(result: Unmixing) -> None:
     console = Console(width=None if sys.stdout.isatty() else 10_000)
     with console.capture() as captured:
         console.print(table)
-    click.echo("\n".join(line.rstrip() for line in _encodable(captured.get()).splitlines()))
+    click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    lines = {
+        "Entries of": findings.entry_lines(result),
+        "Not explained:": findings.unexplained_lines(result),
+        "Fit:": [result.fit.describe()] if result.fit else [],
+    }
+    for label, texts in lines.items():
+        for text in texts:
+            click.echo(f"{label} {one_line(text)}")
     show_notes(result.notes)
 
 
@@ -73,20 +84,21 @@ def show_fields(fields: dict[str, str]) -> None:
     """Print labelled lines, with the values aligned."""
     width = max(map(len, fields))
     for label, value in fields.items():
-        click.echo(_encodable(f"  {label:<{width}}  {one_line(value)}"))
+        click.echo(f"  {label:<{width}}  {one_line(value)}")
 
 
 def show_notes(notes: Iterable[str]) -> None:
     """Print what was assumed or left out."""
     for note in notes:
-        click.echo(_encodable(f"Note: {one_line(with_flags(note))}"))
+        click.echo(f"Note: {one_line(with_flags(note))}")
 
 
 def show_warnings(warnings: Iterable[str], about: Path | None = None) -> None:
     """Print reasons for distrust on standard error, naming the file if there are several."""
     for warning in warnings:
-        text = one_line(f"{about}: {warning}" if about else warning)
-        click.echo(f"{click.style('Warning:', fg='yellow')} {with_flags(text)}", err=True)
+        text = with_flags(warning.worded(as_flag) if isinstance(warning, Caution) else warning)
+        text = one_line(f"{about}: {text}" if about else text)
+        click.echo(f"{click.style('Warning:', fg='yellow')} {text}", err=True)
 
 
 def show_json(value: Any) -> None:
@@ -94,7 +106,7 @@ def show_json(value: Any) -> None:
     click.echo(json.dumps(plain(value), indent=2, allow_nan=False))
 
 
-def result_json(result: Unmixing, folder: Path) -> dict[str, Any]:
+def result_json(result: Unmixing, folder: Path, totals: Totals) -> dict[str, Any]:
     """Return what ``--json`` says about a result."""
     archetypes = [
         {
@@ -106,6 +118,9 @@ def result_json(result: Unmixing, folder: Path) -> dict[str, Any]:
             "purest_pixel": result.purest_pixels[index],
             "spread": None if result.spread is None else result.spread[index],
             "matches": result.matches and [match._asdict() for match in result.matches[index]],
+            "total_signal": totals.signal[index],
+            "cover": totals.cover[index] / (totals.cover.sum() or 1),
+            "area": totals.area[index],
         }
         for index in range(result.n_archetypes)
     ]
@@ -120,10 +135,16 @@ def result_json(result: Unmixing, folder: Path) -> dict[str, Any]:
         "fit": result.fit,
         "warnings": result.warnings,
         "notes": result.notes,
+        "main_map": result.main_map,
+        "area_unit": totals.area_unit,
+        "entries": result.entries,
+        "unexplained": [
+            {"position": each.position, "n_pixels": each.n_pixels, "angle": each.angle}
+            for each in result.unexplained
+        ],
+        "cautions": [
+            {"kind": each.kind, "figures": each.figures, "remedy": each.remedy}
+            for each in result.warnings
+            if isinstance(each, Caution)
+        ],
     }
-
-
-def _encodable(text: str) -> str:
-    """Replace what standard output cannot hold, as when Windows sends it to a file."""
-    encoding = sys.stdout.encoding or "utf-8"
-    return text.encode(encoding, "replace").decode(encoding)

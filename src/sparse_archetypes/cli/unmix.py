@@ -9,8 +9,9 @@ import click
 import sparse_archetypes as sa
 from sparse_archetypes.cli import options, values
 from sparse_archetypes.cli.batch import Batch
-from sparse_archetypes.cli.command import Command, flag_of
-from sparse_archetypes.cli.inputs import check_settings, reading_options
+from sparse_archetypes.cli.command import Command
+from sparse_archetypes.cli.flag_wording import flag_of
+from sparse_archetypes.cli.inputs import check_settings, read_known_spectra, reading_options
 from sparse_archetypes.cli.stopping import stoppable
 
 _EXAMPLES = """\b
@@ -64,12 +65,7 @@ def unmix(
             _check_movie_options(n_archetypes, together, typed)
         elif "time_axis" in typed:
             raise click.UsageError("--time-axis needs --movie.")
-        # Read once, so that a bad table is one error and not one for every file.
-        given = {
-            name: sa.read_spectra(typed[name])
-            for name in ("fixed_spectra", "start_spectra", "library")
-            if name in typed
-        }
+        given = read_known_spectra(typed)
         k = n_archetypes or len(given["fixed_spectra"])
         if together:
             _fit_together(batch, k, typed | given)

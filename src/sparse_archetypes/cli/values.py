@@ -1,6 +1,7 @@
 """The kinds of value that options take, beyond those that click has."""
 
 import functools
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -16,8 +17,14 @@ class Value(click.ParamType):
     """One of some `words`, or else whatever `parse` makes of the text."""
 
     def __init__(
-        self, name: str, parse: Callable[[str], Any], expected: str, words: tuple[str, ...] = ()
+        self,
+        name: str,
+        parse: Callable[[str], Any],
+        expected: str,
+        words: tuple[str, ...] = (),
+        is_list: bool = False,
     ) -> None:
+        self.is_list = is_list
         self.name = "|".join([name, *words])
         self._parse, self._words = parse, words
         self._expected = " or ".join([expected, *map(repr, words)])
@@ -29,7 +36,7 @@ class Value(click.ParamType):
         if not isinstance(value, str):
             return value
         if value.lower() in self._words:
-            return value.lower()
+            return None if value.lower() == "none" else value.lower()
         try:
             return self._parse(value)
         except ValueError:
@@ -46,9 +53,45 @@ def count(*words: str) -> Value:
     return Value("N", _whole, "a whole number from 1 on", words)
 
 
-def per_band(*words: str) -> Value:
-    """One number or a list of them, typed or in a text file, or one of `words`."""
-    return Value("VALUES", _numbers, "a number, numbers with commas, a text file of them", words)
+class Numbers(list[float]):
+    """Numbers from a file, with the spectral unit that it names, if any."""
+
+    unit: str | None = None
+
+
+class PerBand(Value):
+    """One number or a list of them, typed or in a file, or one of `words`."""
+
+    def __init__(self, *words: str) -> None:
+        expected = "a number, numbers with commas, a text file of them"
+        super().__init__("VALUES", _numbers, expected, words, is_list=True)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not isinstance(value, str) or self._is_typed(value) or not os.path.lexists(value):
+            return super().convert(value, param, ctx)
+        from sparse_archetypes.io.spectra_files import read_numbers
+
+        column = ((param and param.name) or "wavelength").removesuffix("s")
+        try:
+            listed, unit = read_numbers(value, column)
+        except (ValueError, OSError) as error:
+            self.fail(str(error), param, ctx)
+        numbers = Numbers(listed.tolist())
+        numbers.unit = unit
+        return numbers[0] if len(numbers) == 1 else numbers
+
+    def _is_typed(self, text: str) -> bool:
+        try:
+            _numbers(text)
+        except ValueError:
+            return text.lower() in self._words
+        return True
+
+
+def takes_files_or_lists(parameter: click.Parameter) -> bool:
+    """Tell whether a flag names something to read, or several values."""
+    is_input = isinstance(parameter.type, click.Path) and parameter.type.exists
+    return is_input or parameter.nargs > 1 or getattr(parameter.type, "is_list", False)
 
 
 def _whole(text: str, least: int = 1) -> int:
@@ -58,14 +101,7 @@ def _whole(text: str, least: int = 1) -> int:
 
 
 def _numbers(text: str) -> float | list[float]:
-    try:
-        values = [float(item) for item in text.split(",")]
-    except ValueError:
-        try:
-            listing = Path(text).read_text("utf-8-sig")
-        except OSError as error:
-            raise ValueError(text) from error
-        values = [float(item) for item in re.split(r"[,;\s]+", listing.strip())]
+    values = [float(item) for item in text.split(",")]
     return values[0] if len(values) == 1 else values
 
 
@@ -99,16 +135,25 @@ def band_ranges(bands: list[int]) -> str:
 FROM_ZERO = Value("N", functools.partial(_whole, least=0), "a whole number from 0 on")
 AXIS = Value("AXIS", lambda text: int(text) if re.fullmatch(r"-?\d+", text) else text, "an axis")
 BANDS = Value("LIST", _band_numbers, "band numbers from 0, such as 0-102,108,110-148")
-NAMES = Value("NAMES", _names, "names with commas")
-UNITS = Value("UNITS", lambda text: _names(text) if "," in text else text, "units with commas")
+NAMES = Value("NAMES", _names, "names with commas", is_list=True)
+UNITS = Value(
+    "UNITS", lambda text: _names(text) if "," in text else text, "units with commas", is_list=True
+)
 SHAPE = Value("SHAPE", lambda text: tuple(map(_whole, re.split("[x,]", text))), "ROWSxCOLUMNS")
-TRANSFORM = Value("A,B,C,D,E,F", _six_numbers, "six numbers with commas")
+TRANSFORM = Value("A,B,C,D,E,F", _six_numbers, "six numbers with commas", is_list=True)
 FILE = click.Path(exists=True, path_type=Path)
+# Makes an option that takes a list of whole numbers add up when it is given twice.
+ADDING_UP: dict[str, Any] = {
+    "multiple": True,
+    "callback": lambda _context, _option, lists: sorted(set().union(*lists)),
+}
 
 
 def taken_by(option: Option) -> dict[str, Any]:
     """Return the arguments that make a click option take what the library's `option` takes."""
     words = [word for word in option.words if word is not None]
+    if None in option.words and option.kind in (Kind.NUMBER, Kind.PER_BAND):
+        words.append("none")
     whole = FROM_ZERO if option.low == 0 else Value("N", int, "a whole number")
     if option.low == 1:
         whole = count(*words)
@@ -119,11 +164,11 @@ def taken_by(option: Option) -> dict[str, Any]:
         Kind.COUNT: {"type": whole},
         Kind.TEXT: {"type": str},
         Kind.AXIS: {"type": AXIS},
-        Kind.PER_BAND: {"type": per_band(*words)},
-        Kind.BANDS: {"type": BANDS, "metavar": "0-102,108,..."},
+        Kind.PER_BAND: {"type": PerBand(*words)},
+        Kind.BANDS: {"type": BANDS, "metavar": "0-102,108,...", **ADDING_UP},
         Kind.RANGE: {"type": (float, float), "metavar": "LOW HIGH"},
         Kind.RANGES: {"type": (float, float), "metavar": "LOW HIGH", "multiple": True},
         Kind.IMAGE: {"type": FILE, "metavar": "FILE"},
-        Kind.SPECTRA: {"type": FILE, "metavar": "FILE"},
+        Kind.SPECTRA: {"type": FILE, "metavar": "FILE", "multiple": True},
     }
     return by_kind[option.kind]

@@ -1,6 +1,7 @@
 """One map or one set of spectra as a file of its own. The suffix chooses the format.
 
-Each function replaces a file of that name, writes all or nothing, and returns the paths written.
+Each function replaces a file of that name, unless it is the cube that the result was made from. It
+writes all or nothing, and returns the paths written.
 """
 
 import os
@@ -12,6 +13,7 @@ from typing import Any
 from sparse_archetypes.cube import Placement
 from sparse_archetypes.io.writers.csv_export import csv_bytes, named_values
 from sparse_archetypes.io.writers.envi_export import create_envi, write_library
+from sparse_archetypes.io.writers.inputs import check_inputs_stay, input_paths
 from sparse_archetypes.io.writers.staging import staged_file
 from sparse_archetypes.io.writers.stripes import Raster, stream
 from sparse_archetypes.io.writers.tiff_export import create_tiff
@@ -91,6 +93,8 @@ def write_spectra(path: str | os.PathLike[str], spectra: Spectra | Unmixing) -> 
             draft.write_bytes(csv_bytes(spectra))
         return [path]
     _check_header_is_free(path)
+    if isinstance(spectra, Unmixing):
+        _check_source_stays(spectra, path, has_header=True)
     with staged_file(path, values.nbytes) as draft:
         write_library(draft, spectra)
     return [path, path.with_suffix(".hdr")]
@@ -113,11 +117,17 @@ def _write_raster(path: Path, raster: Raster, placement: Placement | None) -> li
         path = path.with_suffix(".img")
     if is_envi:
         _check_header_is_free(path)
+    _check_source_stays(placement, path, is_envi)
     create = create_envi if is_envi else create_tiff
     with staged_file(path, raster.n_bytes) as draft:
         stream([(raster, [create(draft, raster, placement or Placement())])])
         written = [path.with_name(file.name) for file in sorted(draft.parent.iterdir())]
     return sorted(written, key=path.__ne__)
+
+
+def _check_source_stays(made_from: Placement | None, path: Path, has_header: bool) -> None:
+    inputs = input_paths(getattr(made_from, "source", None))
+    check_inputs_stay(inputs, [path, path.with_suffix(".hdr")] if has_header else [path])
 
 
 def _suffix(path: Path, known: tuple[str, ...]) -> str:

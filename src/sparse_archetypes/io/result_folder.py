@@ -1,41 +1,43 @@
 """The result folder: `save` writes files that other programs open, and `load` reads them back."""
 
-import dataclasses
 import json
-import math
 import os
+from collections.abc import Collection, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import tifffile
-
 from sparse_archetypes import __version__
+from sparse_archetypes.blocks.stamps import Stamp
 from sparse_archetypes.io.exporting import check_names
 from sparse_archetypes.io.result_record import (
     FORMAT,
     FORMAT_VERSION,
     MAP_FIELDS,
+    RECORD,
+    Damaged,
     record_bytes,
     result_from_record,
 )
+from sparse_archetypes.io.saved_maps import identity_of, read_maps
 from sparse_archetypes.io.writers import staging
 from sparse_archetypes.io.writers.csv_export import csv_bytes
 from sparse_archetypes.io.writers.envi_export import check_envi, create_envi, write_library
-from sparse_archetypes.io.writers.stripes import Raster, Sink, stream
+from sparse_archetypes.io.writers.inputs import check_inputs_stay, input_paths
+from sparse_archetypes.io.writers.result_maps import rasters_of, stream_maps
+from sparse_archetypes.io.writers.stripes import Sink
 from sparse_archetypes.io.writers.tiff_export import create_tiff
 from sparse_archetypes.progress import ProgressCallback, Reporter
+from sparse_archetypes.report.totals import MEASURES, Totals
 from sparse_archetypes.result import Unmixing
 
-RECORD, TABLE, REPORT, PICTURE = "result.json", "spectra.csv", "report.html", "overview.png"
+TABLE, REPORT, PICTURE = "spectra.csv", "report.html", "overview.png"
 
 # Maps that together take more than this stay on disk when they are loaded.
 LAZY_FROM_BYTES = 512 * 2**20
 
 _ALWAYS = {RECORD, TABLE, REPORT, *(f"{name}.tif" for name in MAP_FIELDS)}
-_ENVI = {"spectra.sli", "spectra.hdr", *(n + end for n in MAP_FIELDS for end in (".img", ".hdr"))}
 _FILE_MANAGERS_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini", "lost+found")
-_CHUNK_BYTES = 32 * 2**20
 
 
 def save(
@@ -72,7 +74,8 @@ def save(
     Raises
     ------
     OSError
-        If the folder is in use, cannot be written, or has too little room.
+        If the folder is in use, holds the result's input, cannot be written or has too little
+        room, or if the file behind lazy maps has changed.
     ValueError
         If the names or colours do not fit the archetypes, or ENVI cannot hold the image.
     """
@@ -81,8 +84,17 @@ def save(
 
     folder = Path(folder).expanduser()
     check_names(result.names, result.colors, result.n_archetypes)
-    rasters = _rasters(result)
-    earlier_files = check_target(folder, overwrite=overwrite, envi=envi, picture=picture)
+    rasters = rasters_of(result)
+    check = partial(
+        check_target,
+        folder,
+        overwrite=overwrite,
+        envi=envi,
+        picture=picture,
+        measures=[name for name in MEASURES if name in rasters],
+        inputs=input_paths(result.source, result.settings),
+    )
+    earlier_files = check()
     if envi:
         check_envi(rasters["labels"].image_shape, result)
     staging.check_writable(folder, sum(r.n_bytes for r in rasters.values()) * (2 if envi else 1))
@@ -90,25 +102,34 @@ def save(
     preview = Preview(result)
     try:
         with staging.staged(folder, RECORD, earlier_files) as work:
-            jobs = []
+            earlier_files |= check()  # another save may have ended just before this one began
+            sinks: dict[str, list[Sink]] = {}
             for name, raster in rasters.items():
-                sinks: list[Sink] = [create_tiff(work / f"{name}.tif", raster, result)]
+                sinks[name] = [create_tiff(work / f"{name}.tif", raster, result)]
                 if envi:
-                    sinks.append(create_envi(work / f"{name}.img", raster, result))
-                jobs.append((raster, [*sinks, preview.maps[name]]))
-            stream(jobs, report.part(0, 0.9, "Writing the maps"), result.settings.get("n_jobs"))
+                    sinks[name].append(create_envi(work / f"{name}.img", raster, result))
+                if name in preview.maps:
+                    sinks[name].append(preview.maps[name])
+            totals = stream_maps(result, sinks, report.part(0, 0.9, "Writing the maps"))
             (work / TABLE).write_bytes(csv_bytes(result))
             if envi:
                 write_library(work / "spectra.sli", result)
             report = report.part(0.9, 1, "Writing the report")
             report(0)
-            (work / REPORT).write_bytes(report_page(result, preview).encode(errors="replace"))
+            page = report_page(result, preview, totals)
+            (work / REPORT).write_bytes(page.encode(errors="replace"))
             if picture:
                 from sparse_archetypes.report.overview import overview_png
 
-                (work / PICTURE).write_bytes(overview_png(result, preview))
+                (work / PICTURE).write_bytes(overview_png(result, preview, totals))
             sizes = {path.name: path.stat().st_size for path in sorted(work.iterdir())}
-            (work / RECORD).write_bytes(record_bytes(result, sizes))
+            copies = {
+                f"{name}.tif": [identity, Stamp.of(work / f"{name}.tif").digest]
+                for name, raster in rasters.items()
+                if (identity := identity_of(raster.data))
+            }
+            summed = {**vars(totals), "area": totals.area}
+            (work / RECORD).write_bytes(record_bytes(result, sizes, totals=summed, copies=copies))
             report(1)
     except OSError as error:
         if error.strerror is None:
@@ -125,8 +146,12 @@ def check_target(
     overwrite: bool = False,
     envi: bool = False,
     picture: bool = False,
+    measures: Collection[str] = MEASURES,
+    inputs: Iterable[Path] = (),
 ) -> set[str]:
     """Raise the OSError that `save` would for this folder, so that no fit is wasted on it.
+
+    `measures` are those of signal and cover that may be written, and `inputs` must not be replaced.
 
     Returns
     -------
@@ -153,12 +178,12 @@ def check_target(
             f"{folder} already holds a result. Choose another folder, or replace it with "
             "overwrite=True."
         )
-    optional = {*_ENVI, PICTURE}
     try:
-        ours = _ALWAYS | optional.intersection(_read_record(folder)["files"])
+        ours = _ALWAYS | _optional_files(MEASURES, True, True) & {*_read_record(folder)["files"]}
     except (ValueError, KeyError, TypeError):
-        ours = set(_ALWAYS)
-    wanted = (_ENVI if envi else set()) | ({PICTURE} if picture else set())
+        ours = _ALWAYS | _optional_files(MEASURES, False, False)
+    check_inputs_stay(inputs, [folder, *(folder / name for name in ours)])
+    wanted = _optional_files(measures, envi, picture)
     if in_the_way := sorted(wanted & present - ours):
         raise FileExistsError(
             f"{folder / in_the_way[0]} is not part of the earlier result, and would be replaced. "
@@ -204,16 +229,16 @@ def load(folder: str | os.PathLike[str]) -> Unmixing:
         raise FileNotFoundError(f"{folder} is not a result folder: {cause}.")
     record = _read_record(folder)
     try:
-        maps = _read_maps(folder, record)
+        maps = read_maps(folder, record, LAZY_FROM_BYTES)
         result = result_from_record(record, maps)
         check_names(result.names, result.colors, result.n_archetypes)
-    except _Damaged:
+    except Damaged:
         raise
     except (LookupError, TypeError, ValueError, OverflowError, AttributeError) as error:
         cause = f"has no entry {error}" if isinstance(error, KeyError) else f"is wrong: {error}"
-        raise _Damaged(folder, RECORD, cause.rstrip(".")) from error
+        raise Damaged.of(folder / RECORD, cause.rstrip(".")) from error
     if not (folder / TABLE).is_file():
-        raise _Damaged(folder, TABLE, "is missing")
+        raise Damaged.of(folder / TABLE, "is missing")
     if (folder / TABLE).read_bytes().splitlines() != csv_bytes(result).splitlines():
         result.warnings.append(
             f"{TABLE} and {RECORD} no longer agree. The spectra and names are those in {RECORD}."
@@ -221,99 +246,39 @@ def load(folder: str | os.PathLike[str]) -> Unmixing:
     return result
 
 
-class _Damaged(ValueError):
-    def __init__(self, folder: Path, name: str, cause: str) -> None:
-        super().__init__(f"The result in {folder} is damaged: {name} {cause}.")
+def saved_totals(folder: str | os.PathLike[str], result: Unmixing) -> Totals:
+    """Return the totals of the `result` in a folder. Release 0.1 kept none: they are added up."""
+    totals = Totals.empty(result)
+    try:
+        kept = _read_record(Path(folder).expanduser())["totals"]
+        totals.signal[:], totals.cover[:] = kept["signal"], kept["cover"]
+    except (LookupError, TypeError, ValueError):
+        return stream_maps(result, {})
+    return totals
 
 
-def _rasters(result: Unmixing) -> dict[str, Raster]:
-    names, colors = result.names, result.colors
-    rasters = {
-        "abundances": Raster(result.abundances, names, colors, stacked=True),
-        "amounts": Raster(result.amounts, names, colors, stacked=True),
-        "labels": Raster(result.labels, names, colors, is_labels=True),
-        "residual": Raster(result.residual, ["Residual"]),
-    }
-    for name, raster in rasters.items():
-        expected = (*result.labels.shape, *([result.n_archetypes] if raster.stacked else []))
-        if tuple(raster.data.shape) != expected:
-            raise ValueError(f"{name} has shape {tuple(raster.data.shape)}, not {expected}.")
-    return rasters
+def _optional_files(maps: Collection[str], envi: bool, picture: bool) -> set[str]:
+    """Return the files that a result with these `MEASURES` has besides those that all have."""
+    files = {f"{name}.tif" for name in maps} | ({PICTURE} if picture else set())
+    if envi:
+        files |= {name + end for name in (*MAP_FIELDS, *maps) for end in (".img", ".hdr")}
+        files |= {"spectra.sli", "spectra.hdr"}
+    return files
 
 
 def _read_record(folder: Path) -> dict[str, Any]:
     try:
         record = json.loads((folder / RECORD).read_bytes())
     except (ValueError, RecursionError) as error:
-        raise _Damaged(folder, RECORD, f"is not valid JSON ({error})") from error
+        raise Damaged.of(folder / RECORD, f"is not valid JSON ({error})") from error
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise ValueError(f"{folder / RECORD} is not the record of a sparse-archetypes result.")
     version = record.get("format_version")
     if not isinstance(version, int) or version < 1:
-        raise _Damaged(folder, RECORD, f"has the format version {version!r}")
+        raise Damaged.of(folder / RECORD, f"has the format version {version!r}")
     if version > FORMAT_VERSION:
         raise ValueError(
             f"The result in {folder} has format version {version}, from a newer release. "
             f"sparse-archetypes {__version__} reads up to version {FORMAT_VERSION}: upgrade it."
         )
     return record
-
-
-def _read_maps(folder: Path, record: dict[str, Any]) -> dict[str, Any]:
-    image_shape, k = tuple(map(int, record["image_shape"])), len(record["spectra"])
-    maps = {}
-    for name in MAP_FIELDS:
-        n_channels = k if name in ("abundances", "amounts") else 1
-        file = f"{name}.tif"
-        stored_shape = (*image_shape[:-2], n_channels, *(1, *image_shape)[-2:])
-        planes = _open_planes(folder, file, stored_shape, record["files"][file])
-        if (planes.dtype.kind == "f") == (name == "labels"):
-            raise _Damaged(folder, file, f"holds {planes.dtype} values")
-        values = np.moveaxis(planes, -3, -1).reshape(*image_shape, n_channels)
-        maps[name] = values if name in ("abundances", "amounts") else values[..., 0]
-    if sum(values.nbytes for values in maps.values()) < LAZY_FROM_BYTES:
-        return {name: np.array(values, order="C") for name, values in maps.items()}
-
-    import dask.array
-
-    wishes = ("auto",) * (len(image_shape) - 1) + (-1 if len(image_shape) > 1 else "auto", -1)
-    chunks = dask.array.core.normalize_chunks(wishes, (*image_shape, k), _CHUNK_BYTES, np.float32)
-    return {
-        name: dask.array.from_array(_OnDisk(values), chunks[: values.ndim], name=False)
-        for name, values in maps.items()
-    }
-
-
-def _open_planes(folder: Path, file: str, shape: tuple[int, ...], n_bytes: int) -> np.ndarray:
-    path = folder / file
-    if not path.is_file():
-        raise _Damaged(folder, file, "is missing")
-    if (size := path.stat().st_size) < n_bytes:
-        raise _Damaged(folder, file, f"has {size:,} of its {n_bytes:,} bytes")
-    try:
-        with tifffile.TiffFile(path) as tiff:
-            series = tiff.series[0]
-            plane = tiff.pages.first.imagelength, tiff.pages.first.imagewidth
-            is_planar = tiff.pages.first.shaped[-1] == 1
-            dtype, offset = series.dtype.newbyteorder(tiff.byteorder), series.dataoffset
-            is_intact = is_planar and plane == shape[-2:] and series.size == math.prod(shape)
-        if is_intact and offset is not None:
-            return np.memmap(path, dtype, "r", offset, shape)
-    except PermissionError:
-        raise
-    except Exception as error:  # tifffile raises many kinds on a damaged file
-        raise _Damaged(folder, file, f"cannot be read ({error})") from error
-    raise _Damaged(folder, file, f"does not have the shape and layout that {RECORD} describes")
-
-
-@dataclasses.dataclass(frozen=True)
-class _OnDisk:
-    """Hides a memory map from Dask, which would copy it whole."""
-
-    values: np.ndarray
-    shape = property(lambda self: self.values.shape)
-    dtype = property(lambda self: self.values.dtype)
-    ndim = property(lambda self: self.values.ndim)
-
-    def __getitem__(self, index: Any) -> np.ndarray:
-        return np.array(self.values[index], order="C")

@@ -6,13 +6,16 @@ import math
 import os
 import platform
 import sys
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
 from sparse_archetypes import __version__
+from sparse_archetypes.cautions import Caution
 from sparse_archetypes.result import FitSummary, Match, MovieUnmixing, Unexplained, Unmixing
 
+RECORD = "result.json"
 FORMAT = "sparse-archetypes result"
 FORMAT_VERSION = 1
 MAP_FIELDS = ("abundances", "amounts", "labels", "residual")
@@ -21,6 +24,7 @@ _KINDS = {"image": Unmixing, "movie": MovieUnmixing}
 # JSON has no such numbers, so they are written as text.
 _NOT_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 _PER_BAND = ("wavelengths", "fwhm", "dark", "band_weights")
+_LONG = ("spectra", "unexplained", *_PER_BAND)
 _PER_ARCHETYPE = ("shares", "spread")
 _PER_AXIS = ("axis_names", "pixel_size", "pixel_units")
 _TEXT_FIELDS = ("names", "colors", "warnings", "notes", "source", "wavelength_unit", "data_kind")
@@ -32,7 +36,16 @@ _TYPES = {
 _LIBRARIES = ("numpy", "scipy", "numba", "sklearn", "cvxpy", "dask", "tifffile", "rasterio")
 
 
-def record_bytes(result: Unmixing, files: dict[str, int]) -> bytes:
+class Damaged(ValueError):
+    """A file of a result folder is missing, or is not what its record describes."""
+
+    @classmethod
+    def of(cls, file: Path, cause: str) -> Self:
+        """Return the error that names the folder and the file."""
+        return cls(f"The result in {file.parent} is damaged: {file.name} {cause}.")
+
+
+def record_bytes(result: Unmixing, files: dict[str, int], **more: Any) -> bytes:
     """Return the record of a result, whose other files have these sizes in bytes."""
     fields = {
         field.name: getattr(result, field.name)
@@ -50,8 +63,12 @@ def record_bytes(result: Unmixing, files: dict[str, int]) -> bytes:
         "versions": _versions(),
         "files": files,
         "image_shape": result.labels.shape,
+        "main_map": result.main_map,
+        **more,
+        "has_class_signal": result.class_signal is not None,
+        "cautions": [_caution_record(w) for w in result.warnings if isinstance(w, Caution)],
         # Long lists last, so that a person finds the rest on the first screen.
-        **dict(sorted(fields.items(), key=lambda item: item[0] in ("spectra", *_PER_BAND))),
+        **dict(sorted(fields.items(), key=lambda item: item[0] in _LONG)),
     }
     entries = []
     for key, value in plain(record).items():
@@ -66,7 +83,7 @@ def result_from_record(record: dict[str, Any], maps: dict[str, Any]) -> Unmixing
     """Rebuild a result. A record with wrong entries raises KeyError, TypeError or ValueError."""
     kind = _KINDS[record["kind"]]
     # Entries that a later release adds are passed over.
-    known = {field.name for field in dataclasses.fields(kind)} - set(MAP_FIELDS)
+    known = {field.name for field in dataclasses.fields(kind)} - {*MAP_FIELDS, "class_signal"}
     fields = {key: value for key, value in record.items() if key in known}
     k, n_axes = maps["abundances"].shape[-1], maps["labels"].ndim
     n_bands = len(record["spectra"][0])
@@ -92,6 +109,11 @@ def result_from_record(record: dict[str, Any], maps: dict[str, Any]) -> Unmixing
             fields[key] = [[Match(m["name"], float(m["angle"])) for m in best] for best in value]
         elif key == "unexplained":
             fields[key] = [_unexplained(entry, n_bands) for entry in value]
+        elif key == "entries":
+            fields[key] = {
+                name: {entry: float(share) for entry, share in shares.items()}
+                for name, shares in value.items()
+            }
         elif key == "fit":
             names = {field.name for field in dataclasses.fields(FitSummary)}
             fields[key] = FitSummary(**{n: v for n, v in _numbers(value).items() if n in names})
@@ -101,7 +123,35 @@ def result_from_record(record: dict[str, Any], maps: dict[str, Any]) -> Unmixing
             fields[key] = rasterio.CRS.from_wkt(value) if key == "crs" else rasterio.Affine(*value)
         else:
             fields[key] = _numbers(value)
+    cautions = {str(caution): caution for caution in map(_caution, record.get("cautions", ()))}
+    fields["warnings"] = [cautions.get(text, text) for text in fields["warnings"]]
     return kind(**fields, **maps)
+
+
+def _caution_record(caution: Caution) -> dict[str, Any]:
+    return {**vars(caution), "remedy": _marking_tuples(caution.remedy)}
+
+
+def _marking_tuples(value: Any) -> Any:
+    """A remedy is worded with its values as Python shows them, and JSON has only lists."""
+    if isinstance(value, dict):
+        return {key: _marking_tuples(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        items = [_marking_tuples(item) for item in value]
+        return {"tuple": items} if isinstance(value, tuple) else items
+    return value
+
+
+def _with_tuples(value: Any) -> Any:
+    if isinstance(value, dict):
+        restored = {key: _with_tuples(item) for key, item in value.items()}
+        return tuple(restored["tuple"]) if list(value) == ["tuple"] else restored
+    return [_with_tuples(item) for item in value] if isinstance(value, list) else value
+
+
+def _caution(entry: dict[str, Any]) -> Caution:
+    remedy, figures = _with_tuples(_numbers(entry["remedy"])), _numbers(entry["figures"])
+    return Caution(entry["kind"], entry["problem"], entry["advice"], remedy, figures)
 
 
 def _unexplained(entry: dict[str, Any], n_bands: int) -> Unexplained:

@@ -18,23 +18,17 @@ from sparse_archetypes import __version__
 from sparse_archetypes.report import findings
 from sparse_archetypes.report.preview import RESIDUAL_COLORMAP, Preview
 from sparse_archetypes.report.spectra_plot import curves, draw_spectra, scaled_to_unit
+from sparse_archetypes.report.totals import Totals
 from sparse_archetypes.result import MovieUnmixing, Unmixing
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.wording import one_line
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-# The style sheet hides the kind of map that is not chosen.
-_SWITCH = (
-    '<input type="radio" name="shown" id="abundances" checked>'
-    '<label for="abundances">Abundances: shares of each pixel</label>'
-    '<input type="radio" name="shown" id="amounts">'
-    '<label for="amounts">Amounts: linear in concentration</label>'
-)
 _TALLEST_MAP = 560  # CSS pixels
 _LONGEST_SETTING = 160
 
 
-def report_page(result: Unmixing, preview: Preview) -> str:
+def report_page(result: Unmixing, preview: Preview, totals: Totals) -> str:
     """Return the page for a result whose `preview` has been filled."""
     style = resources.files("sparse_archetypes.report").joinpath("page.css").read_text("utf-8")
     title = _text(findings.title(result))
@@ -57,9 +51,12 @@ def report_page(result: Unmixing, preview: Preview) -> str:
 <p class="quiet">{sides} pixels{origin}</p>
 <div class="headline">{headline}</div>
 {warnings and f'<section class="warnings">{warnings}</section>'}
+{_totals(result, totals)}
+{_listing("Not explained", findings.unexplained_lines(result))}
 {_spectra(result)}
 {_whole_maps(result, preview)}
-{_archetypes(result, preview)}
+{_archetypes(result, preview, totals)}
+{_listing("Library entries used", findings.entry_lines(result))}
 {_listing("Notes", result.notes)}
 <div class="tables">{_settings(result)}{_section("Fit", findings.fit_facts(result))}</div>
 <footer class="quiet">Made by sparse-archetypes {__version__}.</footer>
@@ -90,33 +87,56 @@ def _whole_maps(result: Unmixing, preview: Preview) -> str:
         return f'<figure class="{kind}"><h3>{heading}</h3><div>{image}{scale}</div></figure>'
 
     is_movie = isinstance(result, MovieUnmixing)
-    clusters = preview.cluster_map()
-    figures = figure("Cluster map", clusters)
-    for name in _kinds_of_map(result):
+    clusters, figures = preview.cluster_map(), ""
+    for name in findings.shown_maps(result):
         heading = "All footprints" if is_movie else f"All {name}"
         figures += figure(heading, preview.composite(name), kind=name)
+    figures += figure("Cluster map", clusters)
     ramp = [to_hex(color) for color in colormaps[RESIDUAL_COLORMAP](np.linspace(0, 1, 9))]
     scale = _scale(ramp, preview.peak("residual"))
     figures += figure("Residual (RMS)", preview.residual_map(), scale)
     has_gaps = not preview.maps["labels"].values.all()
-    caption = ("Grey is where there is no value. " if has_gaps else "") + preview.caption()
-    return (
-        f'<h2>Maps</h2>{"" if is_movie else _SWITCH}<p class="quiet">{_text(caption)}</p>'
-        + _grid(figures, 300, preview.aspect(clusters))
+    gaps = "Pixels that were left out are black. "
+    if not preview.is_black_without_data:
+        gaps = "Grey is where there is no value. "
+    caption = gaps * has_gaps + preview.caption()
+    switch = _switch(findings.shown_maps(result))
+    return f'<h2>Maps</h2>{switch}<p class="quiet">{_text(caption)}</p>' + _grid(
+        figures, 300, preview.aspect(clusters)
     )
 
 
-def _kinds_of_map(result: Unmixing) -> list[str]:
-    return ["amounts"] if isinstance(result, MovieUnmixing) else ["abundances", "amounts"]
+def _switch(names: list[str]) -> str:
+    """Return buttons for the kinds of map. The style sheet hides those that are not chosen."""
+    buttons = (
+        f'<input type="radio" name="shown" id="{name}"{" checked" * (name == names[0])}>'
+        f'<label for="{name}"><b>{name.capitalize()}</b>: {findings.MAP_MEANINGS[name]}</label><br>'
+        for name in names
+    )
+    return "".join(buttons) if len(names) > 1 else ""
 
 
-def _archetypes(result: Unmixing, preview: Preview) -> str:
+def _totals(result: Unmixing, totals: Totals) -> str:
+    if isinstance(result, MovieUnmixing):
+        return ""
+    rows = [findings.total_facts(result, totals, index) for index in range(result.n_archetypes)]
+    head = "".join(f"<th>{label}</th>" for label in ("", *rows[0]))
+    body = "".join(
+        f"<tr><td>{_name(result, index)}</td>"
+        f"{''.join(f'<td>{_text(fact)}</td>' for fact in facts.values())}</tr>"
+        for index, facts in enumerate(rows)
+    )
+    table = f'<table class="totals"><tr>{head}</tr>{body}</table>'
+    return f"<h2>Totals</h2><p>{findings.lead(result)}</p>{table}"
+
+
+def _archetypes(result: Unmixing, preview: Preview, totals: Totals) -> str:
     positions, values = curves(result.wavelengths, result.spectra)
     heights = scaled_to_unit(values)
     cards = []
-    for index, facts in enumerate(findings.archetype_facts(result)):
+    for index, facts in enumerate(findings.archetype_facts(result, totals)):
         color, maps = result.colors[index], ""
-        for name in _kinds_of_map(result):
+        for name in findings.shown_maps(result):
             picture = preview.archetype_map(name, index)
             image = _map(preview, picture, f"{result.names[index]}: {name}")
             scale = _scale(["#000", color], preview.peak(name, index))
@@ -137,8 +157,8 @@ def _settings(result: Unmixing) -> str:
     changed: dict[str, str] = {}
     unchanged: dict[str, str] = {}
     for name, value in result.settings.items():
-        text = str(value)
-        is_default = name in defaults and text == str(defaults[name])
+        text = findings.setting_text(value)
+        is_default = name in defaults and text == findings.setting_text(defaults[name])
         if len(text) > _LONGEST_SETTING:
             text = text[:_LONGEST_SETTING] + "… (in full in result.json)"
         (unchanged if is_default else changed)[name] = text
@@ -190,7 +210,7 @@ def _map(preview: Preview, picture: np.ndarray, description: str) -> str:
 
 def _scale(colors: list[str], peak: float) -> str:
     bar = f'<i style="background: linear-gradient(to right, {", ".join(colors)})"></i>'
-    return f'<div class="scale">0{bar}{peak:.3g}</div>'
+    return f'<div class="scale">0{bar}{findings.number(peak)}</div>'
 
 
 def _small_curve(positions: np.ndarray, heights: np.ndarray, color: str) -> str:

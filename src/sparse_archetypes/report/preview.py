@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sparse_archetypes.colors import to_rgb
+from sparse_archetypes.report.findings import shown_maps
 from sparse_archetypes.result import Unmixing
 
 RESIDUAL_COLORMAP = "magma"
@@ -15,6 +17,9 @@ _MOST_PIXELS = 512**2
 _MOST_VALUES = 4_000_000  # over all archetypes, so that a large k does not swell the page
 _LONGEST_SIDE = 2048
 _BRIGHTEST_PERCENTILE = 99.9
+# A dye that is absent would have its noise stretched into a bright picture, so no map of signal is
+# stretched beyond this share of the brightest one's scale.
+_FAINTEST_SCALE = 0.05
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,7 @@ class ReducedMap:
 class Preview:
     """Pictures of a result's maps, as RGBA of uint8 that is clear where there is no data.
 
+    Where the signal leads, such pixels are black, like the background that they mostly are.
     A stack is shown as a grid of evenly spaced planes.
 
     Attributes
@@ -73,10 +79,11 @@ class Preview:
         self._result = result
         self._colors = np.array([to_rgb(color) for color in result.colors], np.float32)
         reduced = (n_shown, math.ceil(rows / self._step), math.ceil(columns / self._step))
-        k = result.n_archetypes
+        self.is_black_without_data = result.main_map == "signal"
+        channels = dict.fromkeys(shown_maps(result), result.n_archetypes)
         self.maps = {
             name: ReducedMap(self._planes, self._step, np.zeros((*reduced, n), np.float32))
-            for name, n in {"abundances": k, "amounts": k, "labels": 1, "residual": 1}.items()
+            for name, n in {**channels, "labels": 1, "residual": 1}.items()
         }
 
     def cluster_map(self) -> np.ndarray:
@@ -85,7 +92,7 @@ class Preview:
         return self._picture(self._colors[labels - 1], labels > 0)
 
     def composite(self, name: str) -> np.ndarray:
-        """Return the archetypes' colours, mixed by their ``"abundances"`` or ``"amounts"``."""
+        """Return the archetypes' colours, mixed by their maps of this name."""
         peaks = [self.peak(name, index) for index in range(len(self._colors))]
         values = self.maps[name].values / np.array(peaks, np.float32)
         return self._picture(np.clip(values, 0, 1) @ self._colors, np.isfinite(values[..., 0]))
@@ -106,11 +113,20 @@ class Preview:
 
     def peak(self, name: str, index: int = 0) -> float:
         """Return the value that is drawn brightest; a few hot pixels do not set it."""
-        if name == "abundances":
+        if name in ("abundances", "cover"):
             return 1.0
+        if name != "signal":
+            return self._brightest(name, index) or 1.0
+        return max(self._signal_peaks[index], _FAINTEST_SCALE * max(self._signal_peaks)) or 1.0
+
+    @cached_property
+    def _signal_peaks(self) -> list[float]:
+        return [self._brightest("signal", index) for index in range(len(self._colors))]
+
+    def _brightest(self, name: str, index: int) -> float:
         values = self.maps[name].values[..., index]
         positive = values[np.isfinite(values) & (values > 0)]
-        return float(np.percentile(positive, _BRIGHTEST_PERCENTILE)) if positive.size else 1.0
+        return float(np.percentile(positive, _BRIGHTEST_PERCENTILE)) if positive.size else 0.0
 
     def aspect(self, picture: np.ndarray) -> float:
         """Return the width over the height at which to show a picture."""
@@ -145,6 +161,8 @@ class Preview:
         size = (down * (rows + gap) - gap, self._across * (columns + gap) - gap)
         grid = np.full((*size, 4), 255, np.uint8)
         levels = np.rint(255 * np.clip(np.nan_to_num(rgb), 0, 1))
+        if self.is_black_without_data:
+            levels, has_data = levels * has_data[..., np.newaxis], np.ones_like(has_data)
         for plane in range(n_planes):
             top, left = np.multiply(divmod(plane, self._across), (rows + gap, columns + gap))
             tile = grid[top : top + rows, left : left + columns]

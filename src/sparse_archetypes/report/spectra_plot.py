@@ -11,6 +11,8 @@ _AXIS_TITLES = {"nm": "Wavelength", "1/cm": "Wavenumber", "eV": "Energy", "keV":
 _MARKERS_UP_TO = 12
 # A step of this many usual steps is a stretch where bands were cut out.
 _GAP_STEPS = 4
+# A band with less than this share of the median weight had little say in the fit.
+_LITTLE_WEIGHT = 0.25
 
 
 def curves(wavelengths: np.ndarray | None, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -40,6 +42,7 @@ def draw_spectra(axes: Any, result: Unmixing) -> None:
     for curve, color in zip(values, result.colors, strict=True):
         width = 0.8 if is_movie else 1.6 if k <= 8 else 1.1
         axes.plot(positions, curve, color=color, linewidth=width, marker=marker, markersize=3.5)
+    _shade_faint_bands(axes, result)
     if not is_movie and np.nanmin(values) >= 0:
         axes.set_ylim(bottom=0)
     if result.wavelengths is None or is_movie:
@@ -49,6 +52,27 @@ def draw_spectra(axes: Any, result: Unmixing) -> None:
     axes.set_ylabel("Archetype" if is_movie else "Value")
     axes.margins(x=0.01)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def faint_spans(wavelengths: np.ndarray | None, weights: np.ndarray) -> list[tuple[float, float]]:
+    """Return the stretches of the axis whose bands were used, but with little weight."""
+    used = weights > 0
+    if used.sum() < 2:
+        return []
+    is_faint = used & (weights < _LITTLE_WEIGHT * np.median(weights[used]))
+    positions, (flags,) = curves(wavelengths, is_faint[np.newaxis])
+    half_step = np.median(np.diff(positions)) / 2
+    edges = np.flatnonzero(np.diff(np.r_[False, flags == 1, False])).reshape(-1, 2)
+    return [(positions[first] - half_step, positions[end - 1] + half_step) for first, end in edges]
+
+
+def _shade_faint_bands(axes: Any, result: Unmixing) -> None:
+    spans = faint_spans(result.wavelengths, np.asarray(result.band_weights))
+    for low, high in spans:
+        axes.axvspan(low, high, color="0.5", alpha=0.18, linewidth=0)
+    if spans:
+        text = "Shaded bands had little weight"
+        axes.text(0.99, 0.99, text, transform=axes.transAxes, ha="right", va="top", size=9, c="0.5")
 
 
 def scaled_to_unit(values: np.ndarray) -> np.ndarray:

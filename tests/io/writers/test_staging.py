@@ -102,7 +102,7 @@ def test_ctrl_c_between_any_two_moves_leaves_the_earlier_result(make_result, fol
         raise KeyboardInterrupt
 
     before = contents(folder)
-    for number in range(7 + 17):  # the files that leave, and those that arrive
+    for number in range(9 + 23):  # the files that leave, and those that arrive
         with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
             at_move(patch, number, interrupt)
             make_result(k=4).save(folder, overwrite=True, envi=True)
@@ -138,5 +138,5 @@ def test_a_write_that_fails_leaves_the_earlier_result(make_result, folder, tmp_p
 def test_too_little_room_is_refused_before_any_work(make_result, tmp_path, monkeypatch):
     usage = shutil.disk_usage(tmp_path)._replace(free=10**6)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
-    with pytest.raises(OSError, match="takes 7 MB, and the disk has 1 MB free"):
+    with pytest.raises(OSError, match="takes 13 MB, and the disk has 1 MB free"):
         make_result((500, 500)).save(tmp_path, progress=pytest.fail)

@@ -10,11 +10,15 @@ import zlib
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from sparse_archetypes.io.writers import locks
+
 # GIS programs keep statistics and pyramids of a file in these. They would show the old picture.
 CACHE_SUFFIXES = (".aux.xml", ".ovr", ".enp", ".sta")
 
 _MARK = ".saving-"
-_NEW, _OLD, _ARRIVALS = "new", "old", "arrivals"
+_NEW, _OLD, _ARRIVALS, _LOCK = "new", "old", "arrivals", "lock"
+# A process that is still alive needs milliseconds to swap, and not every disk can tell who is.
+_MOST_WAITS, _WAIT_SECONDS = 5, 0.1
 
 
 @contextlib.contextmanager
@@ -32,16 +36,30 @@ def staged(folder: Path, key: str, obsolete: Collection[str] = ()) -> Iterator[P
         never finds it beside a mixture of old and new files.
     obsolete : collection of str
         Files to remove from `folder` in the same step.
+
+    Raises
+    ------
+    BlockingIOError
+        If another save of `key` is at work in `folder`.
     """
     is_new = not folder.exists()
     missing_parents = [parent for parent in folder.parents if not parent.exists()]
     home, name = (folder.parent, folder.name) if is_new else (folder, key)
     work = home / f"{_prefix(name)}{secrets.token_hex(4)}"
-    recover(folder, key)
-    for abandoned in _work_folders(home, name):
-        shutil.rmtree(abandoned, ignore_errors=True)
+    claim = contextlib.ExitStack()
     try:
-        (work / _NEW).mkdir(parents=True)
+        work.mkdir(parents=True)
+        # Claimed before looking, so that of two saves at least one sees the other.
+        claim.enter_context(locks.held(work / _LOCK))
+        others = {*_work_folders(folder.parent, folder.name), *_work_folders(folder, key)} - {work}
+        if any(map(_is_live, others)):
+            raise BlockingIOError(
+                f"Another save is writing to {folder}. Wait for it, or choose another place."
+            )
+        recover(folder, key)
+        for abandoned in others:
+            shutil.rmtree(abandoned, ignore_errors=True)
+        (work / _NEW).mkdir()
         yield work / _NEW
         for path in (work / _NEW).iterdir():
             with path.open("r+b") as file:
@@ -53,6 +71,7 @@ def staged(folder: Path, key: str, obsolete: Collection[str] = ()) -> Iterator[P
     finally:
         if _is_half_swapped(work, key):
             _roll_back(work, folder, key)
+        claim.close()
         shutil.rmtree(work, ignore_errors=True)
         for parent in missing_parents:
             with contextlib.suppress(OSError):
@@ -70,9 +89,10 @@ def staged_file(path: Path, n_bytes: int = 0) -> Iterator[Path]:
 def recover(folder: Path, key: str) -> None:
     """Put the earlier files back if a process was killed while it swapped them for new ones."""
     for work in _work_folders(folder, key):
-        if _is_half_swapped(work, key):
-            time.sleep(0.5)  # a process that is still alive needs milliseconds to finish
-        if _is_half_swapped(work, key):
+        for _ in range(_MOST_WAITS):
+            if _is_half_swapped(work, key):
+                time.sleep(_WAIT_SECONDS)
+        if _is_half_swapped(work, key) and not _is_live(work):
             _roll_back(work, folder, key)
 
 
@@ -102,9 +122,14 @@ def _prefix(name: str) -> str:
 
 
 def _work_folders(home: Path, name: str) -> list[Path]:
-    if not home.is_dir():
+    try:
+        return [path for path in home.iterdir() if path.name.startswith(_prefix(name))]
+    except (FileNotFoundError, NotADirectoryError, PermissionError):
         return []
-    return [path for path in home.iterdir() if path.name.startswith(_prefix(name))]
+
+
+def _is_live(work: Path) -> bool:
+    return locks.is_held(work / _LOCK)
 
 
 def _swap(work: Path, folder: Path, key: str, obsolete: Collection[str]) -> None:

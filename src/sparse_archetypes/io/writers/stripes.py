@@ -129,7 +129,9 @@ def stream(
     done = 0
     for stripe in _stripes(rasters):
         report(done / n_pixels)
-        parts = _compute([raster.data[stripe] for raster in rasters], n_jobs)
+        parts = _compute(
+            [raster.data[stripe] for raster in rasters], n_jobs, report, done / n_pixels
+        )
         for (raster, sinks), part in zip(jobs, parts, strict=True):
             values = part if raster.stacked else part[..., np.newaxis]
             for sink in sinks:
@@ -142,14 +144,21 @@ def _is_dask(array: Any) -> bool:
     return hasattr(array, "__dask_graph__")
 
 
-def _compute(parts: list[Any], n_jobs: int | None) -> list[np.ndarray]:
-    if any(map(_is_dask, parts)):
+def _compute(
+    parts: list[Any], n_jobs: int | None, report: Reporter, done: float
+) -> list[np.ndarray]:
+    if lazy := [part for part in parts if _is_dask(part)]:
         import dask
 
+        from sparse_archetypes.blocks.cluster import compute_on, default_client
         from sparse_archetypes.workers import single_threaded_blas, thread_count
 
-        with single_threaded_blas:
-            parts = list(dask.compute(*parts, num_workers=thread_count(n_jobs)))
+        if client := default_client():
+            computed = iter(compute_on(client, lazy, report, done))
+        else:
+            with single_threaded_blas:
+                computed = iter(dask.compute(*lazy, num_workers=thread_count(n_jobs)))
+        parts = [next(computed) if _is_dask(part) else part for part in parts]
     return [np.asarray(part) for part in parts]
 
 
