@@ -22,7 +22,10 @@ _GLANCE_STEP = 13
 
 @dataclass(frozen=True)
 class Tally:
-    """Sums over the pixels of a scene, or of any part of it."""
+    """Sums over the pixels of a scene, or of any part of it.
+
+    Errors, energies, band sums and closeness are of the weighted bands, the weights averaging 1.
+    """
 
     by_status: np.ndarray
     n_clipped: int
@@ -74,7 +77,7 @@ class Mapped:
 def map_spectra(scene: Scene, spectra: np.ndarray, settings: Settings, report: Reporter) -> Mapped:
     """Map spectra of shape (k, bands in use). Maps too large for memory are Dask arrays."""
     projection = Projection.onto(
-        spectra, settings.normalize, settings.label_by, settings.min_purity
+        spectra, settings.normalize, settings.label_by, settings.min_purity, scene.band_weights
     )
     return Mapped(scene, spectra, *map_scene(scene, projection, report))
 
@@ -147,7 +150,8 @@ def _map_block(
             for part, whole in zip(tile.box, block.box, strict=True)
         )
         _place(maps, box, projected.maps)
-        lengths, glance = pixels.lengths[used], pixels.values[::_GLANCE_STEP]
+        lengths = (pixels.lengths if projected.lengths is None else projected.lengths)[used]
+        glance = pixels.values[::_GLANCE_STEP]
         tallies.append(
             Tally(
                 by_status=np.bincount(pixels.status, minlength=len(Status)),

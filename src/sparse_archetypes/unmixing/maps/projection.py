@@ -31,7 +31,7 @@ class Maps(NamedTuple):
 
 
 class Projected(NamedTuple):
-    """Maps with a row a pixel, and sums over the pixels that were used."""
+    """Maps with a row a pixel, and sums over the pixels that were used, with bands weighted."""
 
     maps: Maps
     shares: np.ndarray  # (k,): summed abundances
@@ -41,16 +41,20 @@ class Projected(NamedTuple):
     squared_error: float
     amount: float
     band_sums: np.ndarray
+    errors: np.ndarray | None = None  # each row's squared error; None to go by the residual
+    lengths: np.ndarray | None = None  # each row's weighted length; None if no weights are in force
 
 
 @dataclass(frozen=True)
 class Projection:
     """Writes pixels as mixtures of fixed spectra. Build it with `onto`."""
 
-    basis: np.ndarray  # (bands, rank), orthonormal, float32
-    corners: np.ndarray  # (k, rank): the spectra in that basis, scaled to about 1
-    vertices: np.ndarray  # (k, bands), float32: the same in the bands
+    basis: np.ndarray  # (bands, rank), float32: orthonormal, times the roots of the weights
+    corners: np.ndarray  # (k, rank): the weighted spectra in that basis, scaled to about 1
+    vertices: np.ndarray  # (k, bands), float32: the spectra on that scale, not weighted
     scales: np.ndarray  # (k,): what the spectra were divided by
+    weights: np.ndarray | None  # (bands,), float32, with a mean of 1
+    signals: np.ndarray  # (k,): what turns shares of the weighted signal into those of the plain
     cone: Program  # gives the amounts
     simplex: Program | None  # gives the shares, unless they follow from the amounts
     normalize: bool
@@ -59,16 +63,23 @@ class Projection:
 
     @classmethod
     def onto(
-        cls, spectra: np.ndarray, normalize: bool, label_by: str = "nearest", min_purity: float = 0
+        cls,
+        spectra: np.ndarray,
+        normalize: bool,
+        label_by: str = "nearest",
+        min_purity: float = 0,
+        band_weights: np.ndarray | None = None,
     ) -> "Projection":
-        """Prepare for spectra of shape (k, bands)."""
+        """Prepare for spectra of shape (k, bands), and weights on each band's squared error."""
         spectra = np.asarray(spectra, float)
-        lengths = np.linalg.norm(spectra, axis=1)
+        weights = None if band_weights is None else band_weights / np.mean(band_weights)
+        roots = np.ones(spectra.shape[1]) if weights is None else np.sqrt(weights)
+        lengths = np.linalg.norm(spectra * roots, axis=1)
         scales = lengths if normalize else np.full(len(spectra), lengths.max())
         scales = np.where(scales > 0, scales, 1.0)
         vertices = spectra / scales[:, None]
         # Products with an orthonormal basis lose far less in float32 than those with the spectra.
-        basis = np.linalg.qr(vertices.T)[0]
+        basis = np.linalg.qr((vertices * roots).T)[0] * roots[:, None]
         corners = vertices @ basis
         simplex = None
         # Shares of the signal follow from the amounts, as long as those are unique.
@@ -79,6 +90,8 @@ class Projection:
             corners,
             np.ascontiguousarray(vertices, np.float32),
             scales,
+            None if weights is None else weights.astype(np.float32),
+            np.linalg.norm(vertices, axis=1) if normalize else np.ones(len(spectra)),
             Program.of(corners @ corners.T, False),
             simplex,
             normalize,
@@ -92,22 +105,28 @@ class Projection:
         values, lengths = np.ascontiguousarray(values), np.ascontiguousarray(lengths)
         if not used.all():
             values[~used] = 0
+        weights = np.zeros(0, np.float32) if self.weights is None else self.weights
+        if self.weights is not None:
+            lengths = np.sqrt(np.einsum("ij,ij,j->i", values, values, weights, dtype=float))
         points = values @ self.basis
         products = points @ self.corners.T
         amounts = shares = self.cone.solve(products, np.zeros(products.shape))
         divisors = lengths if self.normalize else np.full(len(values), self.scales[0])
         if self.simplex is not None:
             middle = self.corners.mean(axis=0)
-            centred = points / np.where(used, divisors, 1)[:, None] - middle
+            centred = points / np.where(used & (divisors > 0), divisors, 1)[:, None] - middle
             linear = centred @ (self.corners - middle).T
             shares = self.simplex.solve(linear, np.zeros(linear.shape))
 
-        maps = Maps.empty((len(values),), k)
-        sums = _fill(
-            values, used, lengths, divisors, products, amounts, shares, self.vertices,
-            self.scales, self.by_abundance, self.min_purity, *maps,
+        maps, errors = Maps.empty((len(values),), k), np.zeros(len(values))
+        *sums, band_sums = _fill(
+            values, used, lengths, divisors, products, amounts, shares * self.signals,
+            self.vertices, np.sum(self.corners**2, axis=1), weights, self.scales,
+            self.by_abundance, self.min_purity, errors, *maps,
         )  # fmt: skip
-        return Projected(maps, *sums)
+        if self.weights is not None:
+            band_sums *= np.sqrt(weights, dtype=float)
+        return Projected(maps, *sums, band_sums, errors, lengths)  # type: ignore[call-arg]
 
 
 @kernel
@@ -120,9 +139,12 @@ def _fill(
     amounts: np.ndarray,
     shares: np.ndarray,
     vertices: np.ndarray,
+    squared_norms: np.ndarray,
+    weights: np.ndarray,
     scales: np.ndarray,
     by_abundance: bool,
     min_purity: float,
+    errors: np.ndarray,
     abundance_map: np.ndarray,
     amount_map: np.ndarray,
     label_map: np.ndarray,
@@ -132,10 +154,7 @@ def _fill(
     share_sums, dominated = np.zeros(k), np.zeros(k, np.int64)
     purest, closeness = np.zeros(k, np.int64), np.full(k, -np.inf)
     squared_error, summed_amount, band_sums = 0.0, 0.0, np.zeros(n)
-    squared_norms, error = np.zeros(k), np.empty(n, np.float32)
-    for i in range(k):
-        for j in range(n):
-            squared_norms[i] += np.float64(vertices[i, j]) ** 2
+    error = np.empty(n, np.float32)
 
     for row in range(len(values)):
         if not used[row]:
@@ -143,7 +162,7 @@ def _fill(
                 abundance_map[row, i] = amount_map[row, i] = np.nan
             label_map[row], residual_map[row] = 0, np.nan
             continue
-        inverse = 1 / divisors[row]
+        inverse = 1 / divisors[row] if divisors[row] > 0 else 0.0
         nearest, best, total = 0, -np.inf, 0.0
         for i in range(k):
             near = 2 * products[row, i] * inverse - squared_norms[i] - (lengths[row] * inverse) ** 2
@@ -171,16 +190,20 @@ def _fill(
         squares = lengths[row] ** 2
         for i in range(k):
             squares -= amounts[row, i] * products[row, i]
-        if squares < _SMALL_ERROR * lengths[row] ** 2:
+        plain = squares
+        if len(weights) or squares < _SMALL_ERROR * lengths[row] ** 2:
             for j in range(n):
                 error[j] = values[row, j]
             for i in range(k):
                 amount = np.float32(amounts[row, i])
                 for j in range(n):
                     error[j] -= amount * vertices[i, j]
-            squares = 0.0
+            plain = 0.0
             for j in range(n):
-                squares += np.float64(error[j]) * np.float64(error[j])
-        residual_map[row] = np.sqrt(squares / n)
+                plain += np.float64(error[j]) * np.float64(error[j])
+            squares = 0.0 if len(weights) else plain
+            for j in range(len(weights)):
+                squares += np.float64(error[j]) * np.float64(error[j]) * weights[j]
+        residual_map[row], errors[row] = np.sqrt(plain / n), squares
         squared_error += squares
     return share_sums, dominated, purest, closeness, squared_error, summed_amount, band_sums
