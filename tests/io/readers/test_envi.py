@@ -327,3 +327,20 @@ def test_any_header_gives_a_result_or_our_error(write_envi, entries, extra):
             assert 0 < size(read(header)) <= 48
         except UnreadableFile as error:
             assert str(header.with_suffix("")) in str(error)
+
+
+@pytest.mark.parametrize(
+    ("white", "dark"),
+    [("WHITEREF_x", "DARKREF_x"), ("whiteReference", "darkReference"), ("x_White", "x_Dark")],
+)
+def test_references_beside_a_scan_are_pointed_out(write_envi, white, dark):
+    scan = write_envi()
+    for other in ("white_oak", "darkfield"):
+        write_envi(header=f"{other}.hdr", image=None)
+    write_envi(header="WHITEREF_wider.hdr", image=None, samples=9)
+    assert not read_cube(scan).warnings
+    paths = [write_envi(header=f"{name}.hdr", image=f"{name}.raw") for name in (white, dark)]
+    (warning,) = read_cube(scan).warnings
+    assert warning.remedy == {"white": str(paths[0]), "dark": str(paths[1])}
+    assert not read_cube(paths[0]).warnings
+    assert not read_cube(write_envi(reflectance_scale_factor=100)).warnings

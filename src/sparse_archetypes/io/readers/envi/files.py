@@ -15,6 +15,7 @@ from sparse_archetypes.io.readers.envi.header import (
     header_beside,
     is_envi_header,
 )
+from sparse_archetypes.io.readers.envi.references import point_out_references
 from sparse_archetypes.io.readers.errors import (
     DEFLATE_RATIO,
     UnreadableFile,
@@ -52,6 +53,7 @@ def read_image(path: Path, request: Request) -> StoredImage:
         add_georeference(image, header.entries)
     describe_bands(image, header)
     apply_alpha(image, marked=())
+    point_out_references(image, header)
     return image
 
 
