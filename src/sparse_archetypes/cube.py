@@ -45,6 +45,21 @@ class Placement:
         return dataclasses.replace(self, **changes)
 
 
+@dataclass(frozen=True, eq=False)
+class CloudFlags:
+    """The pixels that a product itself flags as cloud, cirrus or cloud shadow.
+
+    Attributes
+    ----------
+    source : str
+        The product's name for these flags.
+    is_cloudy : Dask array of bool, shape (rows, columns)
+    """
+
+    source: str
+    is_cloudy: Any
+
+
 @dataclass(eq=False, repr=False)
 class Cube(Placement):
     """An image with a spectrum in each pixel.
@@ -56,6 +71,7 @@ class Cube(Placement):
     ----------
     data : array of shape (*image shape, bands)
         The values as stored: a NumPy array, a view of a memory map, or a Dask array.
+        Where a file marks values as missing by other means than `nodata`, they are NaN.
     wavelengths : ndarray of shape (bands,), or None
         Nanometres for a length, else as the file has them.
     wavelength_unit : str or None
@@ -73,6 +89,8 @@ class Cube(Placement):
         The physical value is ``stored * gain + offset``. One number stands for all bands.
     ceiling : float or None
         The stored value at which the detector saturates, if the file says.
+    clouds : CloudFlags or None
+        What ``unmix(..., mask_clouds=True)`` leaves out.
     source : str or None
         The file or the layer that the cube came from.
     notes : tuple of str
@@ -99,6 +117,7 @@ class Cube(Placement):
     gain: np.ndarray | None = None
     offset: np.ndarray | None = None
     ceiling: float | None = None
+    clouds: CloudFlags | None = None
     source: str | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -137,6 +156,27 @@ class Cube(Placement):
     def n_bands(self) -> int:
         """The number of bands, good and bad."""
         return self.shape[-1]
+
+    def clear_pixels(self, within: np.ndarray | None = None) -> np.ndarray:
+        """Return True for each pixel that the product does not flag as cloud.
+
+        Parameters
+        ----------
+        within : ndarray of bool, of the image's shape, optional
+            A mask, outside which the result is False too.
+
+        Raises
+        ------
+        ValueError
+            If the cube has no cloud flags, or has been cut to another size than theirs.
+        """
+        if self.clouds is None or self.clouds.is_cloudy.shape != self.image_shape:
+            raise ValueError(
+                f"{self._label} came with no cloud flags for its pixels, so mask_clouds cannot be "
+                "used. Download the product's quality layers too, or give a mask."
+            )
+        is_clear = ~np.asarray(self.clouds.is_cloudy)
+        return is_clear if within is None else is_clear & within
 
     @property
     def _label(self) -> str:

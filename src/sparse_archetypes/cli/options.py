@@ -78,6 +78,7 @@ reading = topic(
         "--variable", str, "The array to use in a MATLAB, NumPy, HDF5 or Zarr file.", metavar="NAME"
     ),
     option("--series", values.FROM_ZERO, "The image to use in a file with several."),
+    option("--swath", None, "Keep EMIT's pixels as measured, instead of putting them on the map."),
     option("--image-shape", values.SHAPE, "ROWSxCOLUMNS, for a matrix of bands by pixels."),
     option(
         "--pixel-order", click.Choice(["C", "F"]), "That matrix runs by rows (C) or by columns (F)."

@@ -22,6 +22,7 @@ def read_cube(
     series: int | None = None,
     image_shape: Sequence[int] | None = None,
     pixel_order: str | None = None,
+    swath: bool = False,
     wavelengths: ArrayLike | None = None,
     wavelength_unit: str | None = None,
     fwhm: ArrayLike | None = None,
@@ -42,17 +43,21 @@ def read_cube(
     ----------
     path : path
         ENVI (either file of the pair), GeoTIFF, OME-TIFF, ImageJ or plain TIFF, Zeiss LSM, MATLAB,
-        .npy, .npz, HDF5, netCDF-4, HyperSpy, Zarr, OME-Zarr, or a folder with one image a band.
+        .npy, .npz, HDF5, netCDF, HyperSpy, Zarr, OME-Zarr, or a folder with one image a band.
+        For a satellite or airborne product: its folder, its metadata file or its cube.
     band_axis : int or str, optional
         The axis that holds the bands: its index in the file's own order, or a name such as "Z".
     variable : str, optional
-        Which array to read from a MATLAB, .npz, HDF5 or Zarr file that holds several.
+        Which array to read from a MATLAB, .npz, HDF5 or Zarr file that holds several. Names
+        with commas between them are stacked as bands.
     series : int, optional
         Which image to read from a TIFF that holds several, counting from 0.
     image_shape : (rows, columns), optional
         The size of the image, for a matrix of bands and pixels.
     pixel_order : {"C", "F"}, optional
         Whether that matrix lists its pixels row by row, or column by column as MATLAB does.
+    swath : bool
+        Keep EMIT's pixels as they were measured, instead of putting them on the map.
     wavelengths, wavelength_unit, fwhm, good_bands, nodata, gain, offset, ceiling : optional
         Replace what the file says; see `Cube`. Lengths are turned into nanometres.
     crs : optional
@@ -103,7 +108,8 @@ def read_cube(
         "axis_names": axis_names,
     }
     file, kind = recognise(path)
-    image = read_image(file, kind, Request(band_axis, variable, series, image_shape, pixel_order))
+    request = Request(band_axis, variable, series, image_shape, pixel_order, swath=swath or None)
+    image = read_image(file, kind, request)
     return to_cube(image, file, band_axis, {k: v for k, v in overrides.items() if v is not None})
 
 

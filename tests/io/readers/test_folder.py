@@ -85,3 +85,21 @@ def test_folders_that_hold_no_bands(tmp_path):
     (tmp_path / "result.json").write_text(json.dumps({"format": FORMAT}))
     with pytest.raises(ValueError, match="a saved result"):
         read_cube(tmp_path)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bands_of_several_resolutions_come_on_one_grid(tmp_path, write_raster, seed):
+    from rasterio import Affine
+
+    rng = np.random.default_rng(seed)
+    fine, coarse = rng.integers(2, 4, 2)
+    ground = rng.random((12 * fine, 18 * fine, 1))
+    for name, factor in {"a": 1, "b": fine, "c": fine, "d": fine * coarse}.items():
+        values = ground.reshape(-1, factor, 18 * fine // factor, factor, 1).mean(axis=(1, 3))
+        write_raster(values, f"{name}.tif", transform=Affine(factor, 0, 5e5, 0, -factor, 4e6))
+    found = read_cube(tmp_path)
+    a, b, _, d = np.moveaxis(np.asarray(found.data), -1, 0)
+    assert found.transform.a == fine
+    np.testing.assert_allclose(a, b)
+    assert_array_equal(d, values[..., 0].repeat(coarse, 0).repeat(coarse, 1))
+    assert_array_equal(found.data[5:10, 7:8], np.asarray(found.data)[5:10, 7:8])

@@ -53,7 +53,11 @@ def to_cube(
     if "wavelength_unit" in overrides and fields.get("wavelengths") is None:
         raise ValueError(f"{path} has no wavelengths for wavelength_unit to apply to.")
     if "transform" in overrides:
-        image.warnings = [w for w in image.warnings if getattr(w, "kind", None) != "no_grid"]
+        image.forget_warning("no_grid")
+    if "gain" in overrides:
+        image.forget_warning("product_scaling")
+    if "offset" in overrides and "gain" in fields and "wavelengths" in fields:
+        image.forget_warning("missing_metadata")
     if "crs" in overrides or "transform" in overrides:
         fields.pop("envi_georeference", None)
     if "wavelength_unit" not in overrides:

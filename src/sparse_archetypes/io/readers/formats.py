@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from sparse_archetypes.io.readers.variables import Container
 
 # The options of `read_cube` that only some formats take. Each is a field of `Request`.
-FORMAT_OPTIONS = ("variable", "image_shape", "pixel_order", "series")
+FORMAT_OPTIONS = ("variable", "image_shape", "pixel_order", "series", "swath")
 _SIGNATURE_BYTES = 64
 
 
@@ -98,12 +98,17 @@ def first_bytes(file: Path) -> bytes:
         return opened.read(_SIGNATURE_BYTES)
 
 
-def recognise(path: str | os.PathLike[str], otherwise: str | None = None) -> tuple[Path, str]:
-    """Return the path to read and its format's name. An unknown file counts as `otherwise`."""
+def recognise(
+    path: str | os.PathLike[str], otherwise: str | None = None, *, general: bool = False
+) -> tuple[Path, str]:
+    """Return the path to read and its format's name.
+
+    An unknown file counts as `otherwise`. With `general`, no product or instrument can claim it.
+    """
     file = _existing(path)
     formats = all_formats().values()
     for each in formats:
-        if each.claims and (claimed := each.claims(file)):
+        if each.claims and not (general and each.priority >= 0) and (claimed := each.claims(file)):
             _refuse_result(claimed)
             return claimed, each.name
     start = first_bytes(file)
@@ -111,13 +116,14 @@ def recognise(path: str | os.PathLike[str], otherwise: str | None = None) -> tup
     if signed:
         return file, signed.name
     by_ending = format_by_ending(file)
-    if reason := why_unread(file, start, has_known_ending=by_ending is not None):
+    if reason := why_unread(file, start, by_ending is not None, wants_spectra=otherwise == "table"):
         raise UnreadableFile(f"{file} {reason}")
     if kind := by_ending.name if by_ending else otherwise:
         return file, kind
+    tried = " and ".join(dict.fromkeys([f"{file.name}.hdr", f"{file.stem}.hdr"]))
     raise UnreadableFile(
-        f"{file} is not TIFF, MATLAB, NumPy or HDF5, and has no ENVI header beside it "
-        f"(tried {' and '.join(dict.fromkeys([f'{file.name}.hdr', f'{file.stem}.hdr']))})."
+        f"{file} is in no format that is known. If it holds raw values, it has no ENVI header "
+        f"beside it (tried {tried})."
     )
 
 

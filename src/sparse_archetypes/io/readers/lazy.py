@@ -61,12 +61,14 @@ class BlockSource:
         with blaming(self.path, self.kind):
             return np.asarray(self.read(tuple(window)), self.dtype)[tuple(picks)]
 
-    def as_dask(self, file_chunks: tuple[int, ...], plane_axes: Sequence[int] = ()) -> Any:
+    def as_dask(
+        self, file_chunks: tuple[int, ...], plane_axes: Sequence[int] = (), grows: bool = True
+    ) -> Any:
         """Return a Dask array whose blocks are whole numbers of the file's own chunks.
 
         Blocks grow along `plane_axes` only, so that showing one plane reads no other, unless
         that would give more blocks than Dask handles well. By default these are the axes along
-        which a chunk is longer than one.
+        which a chunk is longer than one. Unless it `grows`, a block is one chunk.
         """
         import dask.array as da
 
@@ -86,8 +88,9 @@ class BlockSource:
         total = math.prod(self.shape) * self.dtype.itemsize
         least = max(min(_SMALL_BLOCK_BYTES, total // _FEW_BLOCKS), total // _MOST_BLOCKS)
         wanted = max(_STRIPE_BYTES // n_planes, _SMALL_BLOCK_BYTES, least)
-        grow(plane_axes, min(wanted, _BLOCK_BYTES))
-        grow(range(self.ndim), least)
+        if grows:
+            grow(plane_axes, min(wanted, _BLOCK_BYTES))
+            grow(range(self.ndim), least)
         meta = np.empty((0,) * self.ndim, self.dtype)
         name = f"read-{uuid4().hex}"
         return da.from_array(self, tuple(block), name=name, meta=meta, fancy=False)

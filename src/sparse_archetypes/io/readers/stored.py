@@ -19,6 +19,7 @@ class Request:
     image_shape: tuple[int, ...] | None = None
     pixel_order: str | None = None
     is_mask: bool = False
+    swath: bool | None = None
 
 
 @dataclass
@@ -81,7 +82,12 @@ class StoredImage:
         """Say that the file places its pixels in a way that results do not keep."""
         problem = f"{cause}, so the maps are not georeferenced."
         advice = "If they must be, warp the image to a map grid first, as gdalwarp can."
+        self.forget_warning("no_grid")
         self.warnings.append(Caution("no_grid", problem, advice))
+
+    def forget_warning(self, kind: str) -> None:
+        """Drop the warning of a kind, which something else has settled."""
+        self.warnings[:] = [each for each in self.warnings if getattr(each, "kind", None) != kind]
 
     def describe_bands(self, name: str, values: Any, called: str | None = None) -> None:
         """Keep one value a band as the field `name`, or warn that the file's list is unusable."""

@@ -6,6 +6,7 @@ import struct
 from pathlib import Path
 from typing import Any
 
+from sparse_archetypes.cautions import Caution
 from sparse_archetypes.io.readers import envi, tiff_microscopy
 from sparse_archetypes.io.readers.attributes import describe_by_attributes
 from sparse_archetypes.io.readers.blanking import apply_alpha
@@ -150,10 +151,12 @@ def _describe_by_envi_header(image: StoredImage, path: Path) -> None:
             envi.describe_bands(image, header)
             image.notes.append(f"The bands are described by {header_path.name}.")
         elif "wavelength" in header and "wavelengths" not in image.bands:
-            image.warnings.append(
+            problem = (
                 f"{header_path.name} lists wavelengths, but was not used, since it does not say "
-                "that it describes a TIFF. If it does, write 'file type = TIFF' in it."
+                "that it describes a TIFF."
             )
+            advice = "If it does, write 'file type = TIFF' in it."
+            image.warnings.append(Caution("unused_header", problem, advice))
 
 
 def _marked_as_alpha(image: StoredImage, page: Any) -> list[int]:

@@ -58,12 +58,13 @@ class Variable:
 
 @dataclass
 class Container:
-    """The arrays of one file."""
+    """The arrays of one file, its attributes, and those of each of its groups."""
 
     path: Path
     variables: list[Variable]
     attributes: Mapping[str, Any] = field(default_factory=dict)
     is_matlab: bool = False
+    groups: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def named(self, name: str) -> Variable:
         """Return the array of real numbers that the user named, in full or by its last part."""

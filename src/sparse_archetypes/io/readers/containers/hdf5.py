@@ -46,15 +46,17 @@ def open_container(path: Path) -> Iterator[Container]:
     with blaming(path, "HDF5"), h5py.File(path, "r") as file:
         with path.open("rb") as raw:
             is_matlab = raw.read(6) == b"MATLAB" or path.suffix.lower() == ".mat"
-        variables = []
+        variables, groups = [], {}
 
         def visit(name: str, item: Any) -> None:
+            if isinstance(item, h5py.Group) and not _BOOKKEEPING.match(name):
+                groups[name] = _attributes(item)
             is_array = isinstance(item, h5py.Dataset) and item.shape is not None
             if is_array and not _BOOKKEEPING.match(name):
                 variables.append((_matlab_variable if is_matlab else _variable)(path, name, item))
 
         file.visititems(visit)
-        yield Container(path, variables, _attributes(file), is_matlab)
+        yield Container(path, variables, _attributes(file), is_matlab, groups)
 
 
 def _attributes(item: Any) -> dict[str, Any]:

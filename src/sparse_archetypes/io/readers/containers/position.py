@@ -18,7 +18,7 @@ _CRS_KEYS = {"crs_wkt", "spatial_ref", "grid_mapping_name"}
 def name_map_axes(image: StoredImage, container: Container, variable: Variable) -> None:
     """Call an axis X or Y if its coordinate says so, whatever its own name."""
     for axis, name in zip(image.axes, variable.axis_names or (), strict=False):
-        for vector in container.vectors(lambda leaf, name=name: leaf == name, variable)[:1]:
+        for vector in container.vectors({name}.__contains__, variable)[:1]:
             axis.name = map_axis(vector.attributes) or axis.name
 
 
