@@ -115,6 +115,11 @@ class Settings(SolverSettings):
     mask: Any = option(
         None, Kind.IMAGE, Topic.PIXELS, "An image that is non-zero where a pixel is to be used."
     )
+    mask_clouds: bool = option(
+        False, Kind.SWITCH, Topic.PIXELS,
+        "Leave out the pixels that a satellite product flags as cloud, cirrus or cloud shadow.",
+        label="Leave out flagged clouds",
+    )
     background: str | float | None = option(
         None, Kind.NUMBER, Topic.PIXELS,
         "Leave out pixels whose mean over the bands is at most this, or a threshold found so.",

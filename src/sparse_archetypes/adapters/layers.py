@@ -18,7 +18,7 @@ from sparse_archetypes.cube import Cube
 _UNNAMED = re.compile(r"(axis |dim_)?-?\d+")
 _PER_BAND_FIELDS = ("wavelengths", "fwhm", "band_names", "good_bands", "gain", "offset")
 _GEOREFERENCE_FIELDS = ("crs", "transform", "envi_georeference")
-_OTHER_FIELDS = ("wavelength_unit", "nodata", "ceiling", "source", "notes", "warnings")
+_OTHER_FIELDS = ("wavelength_unit", "nodata", "ceiling", "clouds", "source", "notes", "warnings")
 _LARGEST_COPIED_STACK_BYTES = 2**28
 
 

@@ -40,6 +40,7 @@ def unmix(
     gain: Any = Settings.gain,
     offset: Any = Settings.offset,
     mask: Any = Settings.mask,
+    mask_clouds: bool = Settings.mask_clouds,
     background: str | float | None = Settings.background,
     dark: Any = Settings.dark,
     binning: int | str = Settings.binning,
@@ -96,6 +97,8 @@ def unmix(
         the stored numbers. ``nodata=nan`` says that no number stands for missing data.
     mask : array of the image's shape, path or napari layer, optional
         True where a pixel is to be used.
+    mask_clouds : bool
+        Also leave out the pixels that a product's own flags call cloud, cirrus or cloud shadow.
     background : {"auto", "otsu", "li", "triangle"} or float, optional
         Leave out pixels whose mean over the bands, after `dark`, is at most this threshold.
     dark : "auto", float or array of shape (bands,), optional

@@ -98,6 +98,7 @@ def open_scene(data: Any, settings: Settings, runner: Runner) -> Scene:
     elif dtype.kind in "iu":
         calibration = replace(calibration, ceiling=float(np.iinfo(dtype).max))
     mask = as_mask(settings.mask, cube)
+    mask = cube.clear_pixels(mask) if settings.mask_clouds else mask
     remarks = Remarks((*cube.notes, *notes), cube.warnings)
     return Scene(cube, mask, _blocks(cube, mask, runner), calibration, runner, remarks)
 
