@@ -23,6 +23,7 @@ from sparse_archetypes.unmixing.prepare.inspection import DETECTOR_CEILINGS
 from sparse_archetypes.unmixing.prepare.levels import needs_survey, with_levels
 from sparse_archetypes.unmixing.prepare.preparing import prepare
 from sparse_archetypes.unmixing.prepare.scene import Scene, open_scene
+from sparse_archetypes.unmixing.references.known_spectra import KnownSpectra, on_bands_of
 
 _INHERITED = ("normalize", "background", "saturation", "label_by", "min_purity", "min_region")
 _FOR_FITTING = {
@@ -37,6 +38,16 @@ def apply(
     """Do what `Unmixing.apply` documents. A large cube is read once, barring surprises."""
     if isinstance(result, MovieUnmixing):
         raise ValueError("A movie's traces belong to its own frames: unmix the other movie itself.")
+    if result.entries is not None:
+        raise ValueError(
+            "One spectrum for each class cannot stand in for a library. Give the other image to "
+            "unmix_classes, with the same library and classes."
+        )
+    if result.class_signal is not None:
+        raise ValueError(
+            "One spectrum for each class cannot stand in for the archetypes that were merged. "
+            "Apply the result from before the merge, and merge that in the same way."
+        )
     for name in options.keys() & _FOR_FITTING:
         raise ValueError(f"{name} steers a fit, and apply does not fit.")
     inherited = {name: result.settings[name] for name in _INHERITED if name in result.settings}
@@ -47,9 +58,10 @@ def apply(
     calibration = _calibration_like(result, cube, options)
     if options.get("wavelengths") is not None:
         cube = cube.replace(wavelengths=options["wavelengths"])
-    spectra = _on_bands_of(cube, result, result.spectra)
+    known = _on_bands_of(cube, result, result.spectra)
+    spectra = known.values
     if result.dark is not None:
-        inherited["dark"] = np.nan_to_num(_on_bands_of(cube, result, result.dark)[0])
+        inherited["dark"] = np.nan_to_num(_on_bands_of(cube, result, result.dark).values[0])
     settings = Settings(**inherited | calibration | options)
 
     with start_job(settings, progress) as job:
@@ -66,7 +78,7 @@ def apply(
     return assemble(
         mapped,
         settings,
-        Remarks(notes if calibration else []),
+        Remarks(notes if calibration else []) + Remarks(known.notes, known.warnings),
         names=list(result.names),
         colors=list(result.colors),
         n_fixed=result.n_archetypes,
@@ -116,12 +128,12 @@ def _calibration_like(result: Unmixing, cube: Cube, options: dict[str, Any]) -> 
     return calibration
 
 
-def _on_bands_of(cube: Cube, result: Unmixing, values: np.ndarray) -> np.ndarray:
+def _on_bands_of(cube: Cube, result: Unmixing, values: np.ndarray) -> KnownSpectra:
     spectra = Spectra(
         values,
         wavelengths=result.wavelengths,
         wavelength_unit=result.wavelength_unit,
         fwhm=result.fwhm,
-        source=f"The result cannot be applied to {cube.source or 'this image'}",
+        source=f"Applying the result to {cube.source or 'this image'}",
     )
-    return spectra.resampled(cube.wavelengths, cube.wavelength_unit, cube.n_bands, cube.fwhm)
+    return on_bands_of(cube, spectra)

@@ -17,6 +17,7 @@ from sparse_archetypes.unmixing.learn.learning import learn
 from sparse_archetypes.unmixing.maps.mapping import map_by_falling_share
 from sparse_archetypes.unmixing.prepare.preparing import prepare
 from sparse_archetypes.unmixing.prepare.scene import open_scene
+from sparse_archetypes.unmixing.references.brightness import noting_rescaling
 from sparse_archetypes.unmixing.references.given import References
 
 
@@ -30,6 +31,7 @@ def run_unmixing(
         reading()
         scenes = [open_scene(data, settings, job.runner) for data in inputs]
         given = References.of(settings, scenes[0].cube)
+        settings = given.suiting(settings)
         reason = "not covered by the fixed spectra"
         scenes = [scene.without_bands(given.uncovered, reason) for scene in scenes]
 
@@ -46,7 +48,7 @@ def run_unmixing(
     matches = given.matches(scenes[0].on_all_bands(spectra))
     remarks = Remarks(preset_notes(settings.preset, vars(settings)))
     remarks += given.remarks(scenes[0].calibration.bands)
-    return [
+    results = [
         assemble(
             each,
             settings,
@@ -64,3 +66,4 @@ def run_unmixing(
             mapped, learned.remarks, learned.skips_clipped, strict=True
         )
     ]
+    return noting_rescaling(results) if n_fixed and settings.normalize else results

@@ -72,7 +72,8 @@ def test_starts_may_move(simulate, worst_angle, option):
     "options, message",
     [
         ({"fixed_spectra": Spectra([[1] * 8, [2] * 8], names=["a", "b"])}, "'a'.*'b'.*same"),
-        ({"fixed_spectra": np.zeros(8)}, "zero"),
+        ({"fixed_spectra": np.eye(1, 8), "bands": range(1, 8)}, "zero"),
+        ({"fixed_spectra": np.zeros((2, 8))}, "same"),
         ({"fixed_spectra": -np.ones(8)}, "negative"),
         ({"fixed_spectra": np.full(8, np.nan)}, "fixed"),
         ({"fixed_spectra": np.ones((8, 2))}, "fixed_spectra.*2 bands.*8"),

@@ -1,6 +1,6 @@
 """The spectra that come with one call, and the names that follow from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,9 +39,24 @@ class References:
         """True for the bands in which a fixed spectrum has no value."""
         return np.asarray(np.isnan(self.fixed.values).any(axis=0))
 
+    @property
+    def is_shade(self) -> np.ndarray:
+        """True for each fixed spectrum that is zero in all of its bands."""
+        values = self.fixed.values
+        return np.asarray((values == 0).any(axis=1) & ~np.nan_to_num(values).any(axis=1))
+
+    def suiting(self, settings: Settings) -> Settings:
+        """Return the settings to unmix with: shade has no shape, so brightness has to count."""
+        return replace(settings, normalize=False) if self.is_shade.any() else settings
+
     def remarks(self, bands: np.ndarray) -> Remarks:
         """Return what there is to say of these spectra, when `bands` are in use."""
         notes = [*self.fixed.notes, *self.hints.notes, *self.library.notes]
+        if self.is_shade.any():
+            notes.append(
+                "The fixed spectrum of zeros is shade, so brightness counts (normalize=False): "
+                "abundances are shares of the area with shade, and cover is without it."
+            )
         lacking = bands[np.isnan(self.library.values[:, bands]).all(axis=0)]
         if len(self.library) and len(lacking):
             notes.append(f"The library lacks {describe_bands(lacking)}: matched on the rest.")
@@ -59,6 +74,8 @@ class References:
         names: list[str] = []
         for index in range(k):
             name = self.fixed.given_names[index] if index < len(self.fixed) else None
+            if not name and index < len(self.fixed) and self.is_shade[index]:
+                name = "Shade"
             if not name and matches and matches[index][0].angle <= CLOSE_MATCH_DEGREES:
                 name = matches[index][0].name
             name = name or f"Archetype {index + 1}"
