@@ -12,7 +12,9 @@ from sparse_archetypes.progress import Reporter
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.unmixing.maps.lazy import lazy_maps
 from sparse_archetypes.unmixing.maps.projection import Maps, Projection
+from sparse_archetypes.unmixing.maps.witnesses import Summoner, Witnesses
 from sparse_archetypes.unmixing.prepare.calibration import Calibration, Status
+from sparse_archetypes.unmixing.prepare.pixels import FitPixels
 from sparse_archetypes.unmixing.prepare.scene import Scene
 
 LARGEST_MAPS_IN_MEMORY = 2**30  # bytes
@@ -72,43 +74,79 @@ class Mapped:
     spectra: np.ndarray  # on the bands in use
     maps: Maps
     tally: Tally
+    witnesses: FitPixels | None = None  # a sample of the pixels, with the worst fitted in it
 
 
-def map_spectra(scene: Scene, spectra: np.ndarray, settings: Settings, report: Reporter) -> Mapped:
+def map_spectra(
+    scene: Scene,
+    spectra: np.ndarray,
+    settings: Settings,
+    report: Reporter,
+    with_witnesses: bool = False,
+) -> Mapped:
     """Map spectra of shape (k, bands in use). Maps too large for memory are Dask arrays."""
     projection = Projection.onto(
         spectra, settings.normalize, settings.label_by, settings.min_purity, scene.band_weights
     )
-    return Mapped(scene, spectra, *map_scene(scene, projection, report))
+    summoner = None
+    if with_witnesses:
+        n_pixels = math.prod(scene.cube.image_shape) if scene.mask is None else scene.mask.sum()
+        summoner = Summoner.of(int(n_pixels), spectra.shape[1])
+    return Mapped(scene, spectra, *_map_blocks(scene, projection, summoner, report))
 
 
 def map_by_falling_share(
-    scenes: list[Scene], spectra: np.ndarray, n_fixed: int, settings: Settings, report: Reporter
+    scenes: list[Scene],
+    spectra: np.ndarray,
+    n_fixed: int,
+    settings: Settings,
+    report: Reporter,
+    with_witnesses: bool = False,
 ) -> tuple[np.ndarray, list[Mapped]]:
     """Return the order that puts the free spectra by falling share, and the maps in that order."""
-    mapped = [map_spectra(scene, spectra, settings, part) for scene, part in report.over(scenes)]
+    mapped = [
+        map_spectra(scene, spectra, settings, part, with_witnesses)
+        for scene, part in report.over(scenes)
+    ]
     shares = np.sum([each.tally.shares for each in mapped], axis=0)
     order = np.r_[:n_fixed, n_fixed + np.argsort(-shares[n_fixed:], kind="stable")]
     return order, [
-        Mapped(each.scene, spectra[order], reordered(each.maps, order), each.tally.reordered(order))
+        replace(
+            each,
+            spectra=spectra[order],
+            maps=reordered(each.maps, order),
+            tally=each.tally.reordered(order),
+        )
         for each in mapped
     ]
 
 
 def map_scene(scene: Scene, projection: Projection, report: Reporter) -> tuple[Maps, Tally]:
     """Return the scene's maps and their sums. Maps too large for memory are Dask arrays."""
+    return _map_blocks(scene, projection, None, report)[:2]
+
+
+def _map_blocks(
+    scene: Scene, projection: Projection, summoner: Summoner | None, report: Reporter
+) -> tuple[Maps, Tally, FitPixels | None]:
     shape, k = scene.cube.image_shape, len(projection.scales)
-    if math.prod(shape) * (8 * k + 5) > LARGEST_MAPS_IN_MEMORY:
-        tallies = scene.run(partial(_tally_block, scene.calibration, projection), report)
-        return lazy_maps(scene, partial(_maps_of_block, scene.calibration, projection), k), reduce(
-            add, tallies
-        )
-    maps, tallies_by_block = Maps.empty(shape, k), []
-    outcomes = scene.run(partial(_map_block, scene.calibration, projection), report)
-    for block, (part, tally) in zip(scene.blocks, outcomes, strict=True):
-        _place(maps, block.box, part)
-        tallies_by_block.append(tally)
-    return maps, reduce(add, tallies_by_block)
+    is_lazy = math.prod(shape) * (8 * k + 5) > LARGEST_MAPS_IN_MEMORY
+    if is_lazy:
+        maps = lazy_maps(scene, partial(_maps_of_block, scene.calibration, projection), k)
+    else:
+        maps = Maps.empty(shape, k)
+    tallies, witnesses = [], []
+    work = partial(_sums_of_block if is_lazy else _map_block, scene.calibration, projection)
+    outcomes = scene.run(partial(work, summoner), report)
+    for block, (part, tally, drawn) in zip(scene.blocks, outcomes, strict=True):
+        if part is not None:
+            _place(maps, block.box, part)
+        tallies.append(tally)
+        witnesses += drawn
+        if summoner is not None and sum(map(len, witnesses)) > 2 * summoner.size:
+            witnesses = [summoner.joined(witnesses)]
+    pixels = None if summoner is None else summoner.joined(witnesses).pixels
+    return maps, reduce(add, tallies), pixels
 
 
 def reordered(maps: Maps, order: np.ndarray) -> Maps:
@@ -138,8 +176,9 @@ def _place(maps: Maps, box: tuple[slice, ...], part: Maps) -> None:
 
 
 def _map_block(
-    calibration: Calibration, projection: Projection, block: Block
-) -> tuple[Maps, Tally]:
+    calibration: Calibration, projection: Projection, summoner: Summoner | None, block: Block
+) -> tuple[Maps, Tally, list[Witnesses]]:
+    witnesses = []
     maps, tallies = Maps.empty(block.data.shape[:-1], len(projection.scales)), []
     for tile in block.tiles():
         pixels = calibration.read(tile)
@@ -168,12 +207,21 @@ def _map_block(
                 purest=tile.positions().ravel()[projected.purest],
             )
         )
-    return maps, reduce(add, tallies)
+        if summoner is not None:
+            positions = tile.positions().ravel()
+            rows, counts, scores = summoner.draw(
+                projected.errors, projected.lengths**2, used, int(positions[0])
+            )
+            read = pixels.values[rows], pixels.lengths[rows], counts, pixels.at_ceiling[rows]
+            witnesses.append(Witnesses(FitPixels(*read, positions[rows]), scores))
+    return maps, reduce(add, tallies), [summoner.joined(witnesses)] if summoner else []
 
 
-def _tally_block(calibration: Calibration, projection: Projection, block: Block) -> Tally:
-    return _map_block(calibration, projection, block)[1]
+def _sums_of_block(
+    calibration: Calibration, projection: Projection, summoner: Summoner | None, block: Block
+) -> tuple[None, Tally, list[Witnesses]]:
+    return None, *_map_block(calibration, projection, summoner, block)[1:]
 
 
 def _maps_of_block(calibration: Calibration, projection: Projection, block: Block) -> Maps:
-    return _map_block(calibration, projection, block)[0]
+    return _map_block(calibration, projection, None, block)[0]
