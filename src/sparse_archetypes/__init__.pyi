@@ -2,11 +2,11 @@
 
 from . import datasets as datasets
 from . import metrics as metrics
+from .adapters.masks import read_mask as read_mask
 from .constrained import ConstrainedSparseAA as ConstrainedSparseAA
 from .cube import Cube as Cube
 from .estimator import SparseAA as SparseAA
 from .estimator import lambda_path as lambda_path
-from .io.masks import read_mask as read_mask
 from .io.reading import read_cube as read_cube
 from .io.result_folder import load as load
 from .io.spectra_files import read_spectra as read_spectra

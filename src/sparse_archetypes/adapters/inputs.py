@@ -11,6 +11,8 @@ from sparse_archetypes.adapters.layers import cube_from_layers, is_layer
 from sparse_archetypes.band_axis import resolve_band_axis
 from sparse_archetypes.blocks.lazy import as_lazy
 from sparse_archetypes.cube import Cube
+from sparse_archetypes.io.masks.grid import Grid
+from sparse_archetypes.result import Unmixing
 from sparse_archetypes.settings import Settings
 
 
@@ -56,39 +58,37 @@ def as_mask(mask: Any, cube: Cube) -> np.ndarray | None:
     """Return an array, file or layer as booleans of the image's shape. One plane serves for all."""
     if mask is None:
         return None
+    name = "The mask"
     if isinstance(mask, str | os.PathLike):
-        from sparse_archetypes.io.masks import read_mask
+        from sparse_archetypes.io.masks.choice import Choice
+        from sparse_archetypes.io.masks.files import mask_from_file
 
-        if cube.transform is not None and not _lies_at(mask, cube):
-            raise ValueError(
-                f"The mask {mask} lies in another place than {cube.source or 'the image'}. "
-                "Warp it to the cube's grid first."
-            )
-        mask = read_mask(mask)
+        name, mask = f"The mask {mask}", mask_from_file(mask, Choice(), grid_of(cube))
     values = mask_from_layer(mask, cube) if is_layer(mask) else np.ma.filled(mask, 0)
-    shape = cube.image_shape
+    return np.broadcast_to(fitted_mask(values, cube.image_shape, name), cube.image_shape)
+
+
+def fitted_mask(values: np.ndarray, shape: tuple[int, ...], name: str) -> np.ndarray:
+    """Return booleans that have an image's shape or that of its last axes, or else refuse."""
+    while values.ndim > min(len(shape), 2) and len(values) == 1 and values.shape != shape:
+        values = values[0]
     if values.dtype.kind not in "biuf" or values.shape not in (shape, shape[-2:], shape[-3:]):
         raise ValueError(
-            f"The mask must be true or false for each pixel, of shape {shape}, "
+            f"{name} must be true or false for each pixel, of shape {shape}, "
             f"but it is {values.dtype} of shape {values.shape}."
         )
-    if values.dtype != bool:
-        values = (values != 0) & ~np.isnan(values)
-    return np.broadcast_to(values, shape)
+    return values if values.dtype == bool else (values != 0) & ~np.isnan(values)
 
 
-def _lies_at(file: str | os.PathLike[str], cube: Cube) -> bool:
-    """Tell whether a mask is within half a pixel of the cube, or does not say where it is."""
-    try:
-        transform = as_cube(file).transform
-    except ValueError:  # a class map is no cube
-        return True
-    if transform is None:
-        return True
-    rows, columns = (1, *cube.image_shape)[-2:]
-    corners = np.array([[0, columns], [0, rows], [1, 1]])
-    in_cube = np.linalg.solve(np.reshape(cube.transform, (3, 3)), np.reshape(transform, (3, 3)))
-    return bool(np.abs(in_cube @ corners - corners).max() < 0.5)
+def grid_of(image: Cube | Unmixing) -> Grid:
+    """Return the pixels of a cube or a result, with their place on the map."""
+    shape = image.image_shape if isinstance(image, Cube) else tuple(image.labels.shape)
+    crs, transform = image.crs, image.transform
+    if crs is not None:  # A Cube that was made by hand may have it as text.
+        from rasterio.crs import CRS
+
+        crs = CRS.from_user_input(crs)
+    return Grid(shape, crs, transform, image.source or "the image")
 
 
 def _as_array(data: Any) -> Any:

@@ -11,7 +11,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 from sparse_archetypes import read_cube
-from sparse_archetypes.io.masks import read_mask
+from sparse_archetypes.adapters.masks import read_mask
 from sparse_archetypes.io.reading import looks_like_cube
 
 MAP_INFO = "{UTM, 1, 1, 500000, 4000000, 30, 30, 33, North, WGS-84}"

@@ -1,0 +1,1 @@
+"""Which pixels to use, from a raster or from the shapes of a vector file."""
