@@ -92,7 +92,9 @@ def _drawn(
         return np.arange(len(scores)), np.ones(len(scores))
     luck = np.random.default_rng([seed, len(scores)]).random(len(scores), np.float32)
     ranks = luck / scores
-    bar = np.partition(ranks, by_score)[by_score]
-    taken = np.flatnonzero((ranks < bar) | (1 - luck <= evenly))  # the two ends of one draw
-    by_luck = np.broadcast_to(evenly, scores.shape)[taken]
-    return taken, np.minimum(by_luck + float(bar) * scores[taken].astype(float), 1)
+    lowest = np.partition(ranks, by_score)[: by_score + 1]
+    taken = np.flatnonzero((ranks < lowest[-1]) | (1 - luck <= evenly))  # both ends of one draw
+    # The rank that each had to beat, which depends only on the others.
+    bars = np.where(ranks[taken] < lowest[-1], lowest[-1], lowest[:-1].max()).astype(float)
+    chances = np.broadcast_to(evenly, scores.shape)[taken] + bars * scores[taken]
+    return taken, np.minimum(chances, 1)
