@@ -239,3 +239,20 @@ def test_lists_of_numbers(write, content, unit):
 def test_unclear_lists_of_numbers(write, content, cause):
     with pytest.raises(ValueError, match=cause):
         read_numbers(write("w.txt", content))
+
+
+@pytest.mark.parametrize(
+    "text", ["a,b,channel\n1,0,Cy5\n0.5,1,FITC", ",channel,a,b\n0,Cy5,1,0\n1,FITC,0.5,1"]
+)
+def test_channel_names_need_not_come_first(write, text):
+    spectra = read_spectra(write("dyes.csv", text))
+    assert spectra.band_names == ("Cy5", "FITC") and spectra.names == ["a", "b"]
+    assert_array_equal(spectra.values, [[1, 0.5], [0, 1]])
+
+
+def test_thousands_marks_in_headings_and_one_odd_row_change_no_scale(write):
+    rows = ["spectra;Measurement;998;999;1.000", "a;reflectance;0,1;0,2;0,3"]
+    rows += ["b;reflectance;0,1;0,2;0,3", "panel;reflectance;99;99;99"]
+    spectra = read_spectra(write("leaves.csv", "\n".join(rows)))
+    assert_array_equal(spectra.wavelengths, [998, 999, 1000])
+    assert_array_equal(spectra.values[0], [0.1, 0.2, 0.3])

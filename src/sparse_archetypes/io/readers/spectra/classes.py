@@ -22,7 +22,7 @@ _CLASSES = (
 
 def _headed(columns: Columns, patterns: tuple[str, ...]) -> str | None:
     for pattern in patterns:
-        for heading, texts in columns.items():
+        for heading, texts in sorted(columns.items()):  # level_1 before level_2
             if re.fullmatch(pattern, heading.replace("_", " "), re.IGNORECASE) and any(texts):
                 return heading
     return None

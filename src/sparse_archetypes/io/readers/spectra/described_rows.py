@@ -56,7 +56,7 @@ def read_described_rows(path: Path, rows: list[Row], delimiter: str | None) -> S
     if re.search("percent|%|refl", measured, re.IGNORECASE):
         unit = unit or ("nm" if wavelengths.min() > 100 else "µm")
         in_percent = np.mean(values > _HIGHEST_FRACTION, axis=1) > 0.1
-        if in_percent.any() and np.nanmedian(values) < 100:
+        if in_percent.mean() >= 0.5 and np.nanmedian(values) < 100:
             values /= 100
             notes.append("The values were taken as percentages, and divided by 100.")
     return Spectra(
@@ -73,7 +73,11 @@ def read_described_rows(path: Path, rows: list[Row], delimiter: str | None) -> S
 
 def _axis(headings: list[str]) -> tuple[np.ndarray, str | None]:
     found = [match for match in map(_WAVELENGTH.fullmatch, headings) if match]
-    wavelengths = np.array([float(match[1].replace(",", ".")) for match in found])
+    numbers = [match[1] for match in found]
+    # After "999", "1,000" is a thousand.
+    if any(re.fullmatch(r"\d{3}", number) for number in numbers):
+        numbers = [re.sub(r"^(\d\d?)[.,](\d{3})$", r"\1\2", number) for number in numbers]
+    wavelengths = np.array([float(number.replace(",", ".")) for number in numbers])
     return wavelengths, known_unit(found[0][2] or "")
 
 

@@ -1,7 +1,7 @@
 """Spectra in text tables: one column a spectrum, or one row a spectrum."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -120,20 +120,27 @@ def spectra_in_lines(path: Path, lines: list[str], delimiter: str | None = None)
     remarks = _blank_text_columns(table, body)
     values = table.numbers(body)
     headings = _headings(table, lines, body[0], values)
-    if headings:
-        headings = ["" if index in remarks else name for index, name in enumerate(headings)]
-    return _columns(table, body, values, headings)
+    channels = None
+    for index, cells in remarks.items():
+        heading = headings[index] if headings else ""
+        if channels is None and _COUNTER.fullmatch(heading):
+            channels = cells
+        else:
+            table.notes.append(f"Column {index + 1} holds only text and was ignored.")
+        if headings:
+            headings[index] = ""
+    spectra = _columns(table, body, values, headings)
+    return replace(spectra, band_names=tuple(channels)) if channels else spectra
 
 
-def _blank_text_columns(table: _Table, body: list[Row]) -> list[int]:
-    """Empty the columns that hold remarks. One word among numbers is a slip, and stays."""
-    found = []
+def _blank_text_columns(table: _Table, body: list[Row]) -> dict[int, list[str]]:
+    """Empty the columns of text, and return them. One word among numbers is a slip, and stays."""
+    found = {}
     for index in range(1, min(len(row.cells) for row in body)):
         cells = [row.cells[index] for row in body]
         words = (cell for cell in cells if re.search(r"[^\W\d]{2}", cell) and is_text(cell))
         if not any(map(readings, cells)) and sum(1 for _ in words) > 1:
-            table.notes.append(f"Column {index + 1} holds only text and was ignored.")
-            found.append(index)
+            found[index] = cells
             for row in body:
                 row.cells[index] = ""
     return found
