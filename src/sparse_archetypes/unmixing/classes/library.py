@@ -1,6 +1,7 @@
 """`ClassLibrary`: a library's entries sorted into classes, on the bands and scale of a scene."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -35,6 +36,8 @@ class ClassLibrary:
     def of(cls, known: KnownSpectra, classes: Classes) -> Self:
         """Sort the spectra into `classes`, which are as in `unmix_classes`."""
         labels, notes = _labels(known, classes)
+        labels, respelled = _in_one_spelling(labels)
+        notes += [f"Taken as one class: {'; '.join(respelled)}."] if respelled else []
         places = {label: place for place, label in enumerate(dict.fromkeys(labels))}
         if len(places) > MAX_ARCHETYPES:
             raise ValueError(f"{len(places):,} classes are over the limit of {MAX_ARCHETYPES}.")
@@ -132,3 +135,16 @@ def _labels(known: KnownSpectra, classes: Classes) -> tuple[list[str], list[str]
         "The library does not sort its entries into classes, and no names repeat. Give classes: "
         f"a list with one for each entry{choice}."
     )
+
+
+def _in_one_spelling(labels: list[str]) -> tuple[list[str], list[str]]:
+    """Give "Roof" and "roof " their commonest spelling, and list those that were changed."""
+
+    def key(label: str) -> str:
+        return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+
+    commonest_last = [label for label, _ in Counter(labels).most_common()][::-1]
+    usual = {key(label): label.strip() for label in commonest_last}
+    changed = [label for label in commonest_last if usual[key(label)] != label.strip()]
+    pairs = [f"{label!r} and {usual[key(label)]!r}" for label in changed]
+    return [usual[key(label)] for label in labels], pairs

@@ -23,6 +23,8 @@ _BRIGHTEST_SHARE = 0.05
 _NOISE_REACH = 3
 # Stained pixels reach this share of the way from the background to that level.
 _STAINED_FROM = 0.25
+# A few pixels far above that level, hot ones or dirt, would outweigh all the others.
+_STAINED_TO = 3
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ class _Levels(NamedTuple):
 
     background: float
     stained: float
+    stray: float
 
 
 def sum_control(scene: Scene, report: Reporter) -> ControlSums:
@@ -88,14 +91,16 @@ def sum_control(scene: Scene, report: Reporter) -> ControlSums:
 
 def _levels(sample: np.ndarray, brightest: np.ndarray) -> _Levels:
     if not len(sample):
-        return _Levels(-np.inf, np.inf)
+        return _Levels(-np.inf, np.inf, np.inf)
     background = float(np.quantile(sample, _BACKGROUND_SHARE))
     top = float(np.sort(brightest)[-min(_FEWEST_BRIGHT, len(sample) // 20 + 1)])
     lowest, middle = np.quantile(sample, [0.02, 0.5])
     standing_out = sample[sample > middle + _NOISE_REACH * (middle - lowest)]
     if middle > lowest and len(standing_out) > _FEWEST_BRIGHT:
         top = min(top, float(np.quantile(standing_out, 1 - _BRIGHTEST_SHARE)))
-    return _Levels(background, background + _STAINED_FROM * (top - background))
+    reach = top - background
+    stray = background + _STAINED_TO * reach if reach > 0 else np.inf
+    return _Levels(background, background + _STAINED_FROM * reach, stray)
 
 
 def _tiles(
@@ -125,7 +130,12 @@ def _sample_block(
 def _sum_block(calibration: Calibration, levels: _Levels, block: Block) -> ControlSums:
     def sums_of(values: np.ndarray, clipped: np.ndarray) -> ControlSums:
         brightness = values.mean(axis=1, dtype=float)
-        background = values[brightness <= levels.background]
+        is_usual = brightness <= levels.stray
+        values, brightness = values[is_usual], brightness[is_usual]
+        # The darkest pixels are so partly by chance. Those that follow them are not.
+        follows_dark = np.roll(brightness <= levels.background, 1)
+        is_unstained = (brightness < levels.stained) | (brightness <= levels.background)
+        background = values[follows_dark & is_unstained]
         stained = values[brightness >= levels.stained]
         steps = np.diff(stained, axis=0)
         return ControlSums(*map(Sums.of, (values, background, stained, clipped, steps)))

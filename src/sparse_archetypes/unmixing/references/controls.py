@@ -30,10 +30,11 @@ _SIGNAL_VARIANCE = 4
 _SIGNAL_DEVIATIONS = 7
 # One dye varies only in brightness. A second spread this large, against the dye's own size and
 # beyond photon noise, is another dye; a dye's shifts with its surroundings stay below it.
-_SECOND_DYE = 0.15
+_SECOND_DYE = 0.1
 _NOISE_MARGIN = 1.3  # an estimate of the noise that is a little low must not make a dye
-# Spectra this close are one: a control then holds nothing but autofluorescence.
-_SAME_DEGREES = 5.0
+# Spectra this close are one: a control then holds nothing but autofluorescence, unless it is this
+# many times as bright.
+_SAME_DEGREES, _BRIGHTER_THAN_GLOW = 5.0, 3
 # The brightest pixels of a stained control hold up to this many times the mean autofluorescence.
 _MOST_AUTOFLUORESCENCE = 1.5
 
@@ -117,12 +118,13 @@ def control_spectra(
         scenes = [open_scene(image, settings, job.runner) for image in images]
         labels = _names(scenes, given, has_unstained=unstained is not None)
         parts = job.report.part(0, 1, "Reading the controls").over(scenes)
+        named_blank = (index for index, name in enumerate(labels) if _UNSTAINED.search(name))
+        blank = next(named_blank, None) if unstained is None else len(scenes) - 1
         controls = [
-            _measure(name, scene, settings, job, report)
-            for name, (scene, report) in zip(labels, parts, strict=True)
+            _control(labels[index], *_summed(scene, settings, job, report), index == blank)
+            for index, (scene, report) in enumerate(parts)
         ]
-    blank = next((each for each in controls if _UNSTAINED.search(each.name)), None)
-    return _as_spectra(controls, blank if unstained is None else controls[-1])
+    return _as_spectra(controls, None if blank is None else controls[blank])
 
 
 def _names(scenes: list[Scene], given: list[str | None], has_unstained: bool) -> list[str]:
@@ -140,21 +142,29 @@ def _names(scenes: list[Scene], given: list[str | None], has_unstained: bool) ->
     return names
 
 
-def _measure(name: str, scene: Scene, settings: Settings, job: Job, report: Reporter) -> _Control:
+def _summed(
+    scene: Scene, settings: Settings, job: Job, report: Reporter
+) -> tuple[Scene, ControlSums]:
     # The survey refuses an image of zeros, which here is only an empty control.
     if any(np.any(tile.data) for block in scene.blocks for tile in block.tiles()):
         scene, found = inspect(scene, job.seed(), report.part(0, 0.3))
         scene = with_levels(scene, found, settings)
-    sums = sum_control(scene, report.part(0.3, 1))
+    return scene, sum_control(scene, report.part(0.3, 1))
+
+
+def _control(name: str, scene: Scene, sums: ControlSums, is_blank: bool) -> _Control:
     stained = sums.stained.mean if sums.stained.count else sums.clipped.mean
     level = sums.background.mean
     contrast = stained - level
     from_steps = _variances(sums.steps)[-1] / 2
     noise = np.sqrt(min(_noise_variance(sums.stained), from_steps))
-    is_wide = _variances(sums.whole)[-1] > _SIGNAL_VARIANCE * _noise_variance(sums.whole)
+    is_wide = _variances(sums.whole)[-1] > _SIGNAL_VARIANCE * min(
+        _noise_variance(sums.whole), from_steps
+    )
     stands_out = is_wide or np.linalg.norm(contrast) > _SIGNAL_DEVIATIONS * noise
     # An offset is about flat. A background with the stain's spectrum is dye that fills the image.
-    has_shape = np.ptp(level) > max(level.max() / 2, 3 * noise)
+    # Autofluorescence is broad and faint, so less shape will do for it.
+    has_shape = np.ptp(level) > max(level.max() / 2, 3 * noise) / (2 if is_blank else 1)
     is_alike = level.sum() > contrast.sum() and _degrees(level, contrast) < 3 * _SAME_DEGREES
     if has_shape and (is_alike or not stands_out):
         return _Control(name, scene, sums, stained, is_empty=False)
@@ -185,8 +195,9 @@ def _as_spectra(controls: list[_Control], blank: _Control | None) -> Spectra:
         sums, glow = control.sums, None
         if blank is not None and blank is not control and not blank.is_empty:
             glow = _on_bands_in_use(_named(blank), control.scene)
-            is_glow = _degrees(glow, control.spectrum) < _SAME_DEGREES
-            spectrum = control.spectrum if is_glow else _less_glow(control.spectrum, glow)
+            is_alike = _degrees(glow, control.spectrum) < _SAME_DEGREES
+            is_glow = is_alike and control.spectrum.sum() < _BRIGHTER_THAN_GLOW * glow.sum()
+            spectrum = control.spectrum if is_alike else _less_glow(control.spectrum, glow)
             control = replace(control, spectrum=spectrum, is_empty=control.is_empty or is_glow)
         if sums.clipped.count > _MANY_CLIPPED * (sums.clipped.count + sums.stained.count):
             faults["saturated"].append(control.name)
@@ -202,11 +213,10 @@ def _as_spectra(controls: list[_Control], blank: _Control | None) -> Spectra:
     if blank is not None and not blank.is_empty and len(controls) > 1:
         notes.append(f"The autofluorescence of {blank.name} was taken off the other controls.")
     spectra = joined(parts, "The controls")
-    peaks = np.nanmax(spectra.values, axis=1, keepdims=True)
     warnings = [_caution(kind, names) for kind, names in faults.items() if names]
     return replace(
         spectra,
-        values=spectra.values / np.where(peaks > 0, peaks, 1),
+        values=spectra.values / np.nanmax(spectra.values, axis=1, keepdims=True),
         notes=(*spectra.notes, *notes),
         warnings=(*spectra.warnings, *warnings),
     )
@@ -221,8 +231,10 @@ def _caution(kind: str, names: list[str]) -> Caution:
 def _named(control: _Control) -> Spectra:
     cube = control.scene.cube
     has_axis = cube.wavelengths is not None and np.isfinite(cube.wavelengths).all()
+    spectrum = np.maximum(control.spectrum, 0)
     return Spectra(
-        control.scene.on_all_bands(np.maximum(control.spectrum, 0)),
+        # Zeros would be taken for shade.
+        control.scene.on_all_bands(spectrum if spectrum.any() else np.ones(len(spectrum))),
         names=[control.name],
         wavelengths=cube.wavelengths if has_axis else None,
         wavelength_unit=cube.wavelength_unit,
