@@ -14,6 +14,7 @@ from sparse_archetypes.adapters.layer_geometry import (
     world_matrix,
 )
 from sparse_archetypes.cube import Cube
+from sparse_archetypes.units import converted_axis, standard_unit
 
 _ELLIPSE_CORNERS = 180
 
@@ -66,6 +67,12 @@ def _covers_nothing(layer: Any) -> ValueError:
     return ValueError(f"The layer {layer.name!r} marks no pixel of the image. Draw on it first.")
 
 
+def _unit_factor(unit: str, wanted: str) -> float:
+    """napari shows a layer in nanometres in its place on one in micrometres."""
+    converted = converted_axis(np.ones(1), standard_unit(unit), standard_unit(wanted))
+    return 1.0 if converted is None else float(converted[0])
+
+
 class _Overlay:
     """A layer, less its band axis, and the last axes of the image that it lies over."""
 
@@ -80,8 +87,10 @@ class _Overlay:
         ndim = layer.ndim - len(self.ignored_axes)
         self.shape = cube.image_shape[-ndim:]
         own = without_axes(placement_of_layer(layer), self.ignored_axes)
-        self.layer_to_world = world_matrix(own)
-        self.image_to_world = world_matrix(without_band_axis(image))[-ndim - 1 :, -ndim - 1 :]
+        band = without_band_axis(image)
+        factors = map(_unit_factor, own["units"], band["units"][-ndim:])
+        self.layer_to_world = np.diag([*factors, 1.0]) @ world_matrix(own)
+        self.image_to_world = world_matrix(band)[-ndim - 1 :, -ndim - 1 :]
 
     def raster(self) -> np.ndarray:
         data = self.layer.data[0] if self.layer.multiscale else self.layer.data

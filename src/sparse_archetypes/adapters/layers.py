@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,11 @@ from sparse_archetypes.adapters.layer_geometry import (
 from sparse_archetypes.band_axis import BandAxis, resolve_band_axis
 from sparse_archetypes.blocks.lazy import as_lazy
 from sparse_archetypes.cube import Cube
+from sparse_archetypes.io.readers.instruments.channels import names_transmitted_light
 
 _UNNAMED = re.compile(r"(axis |dim_)?-?\d+")
+# How napari's Split Stack names the layer of each band.
+_SPLIT_OFF = re.compile(r" layer (\d+)(?: \[\d+\])?$")
 _PER_BAND_FIELDS = ("wavelengths", "fwhm", "band_names", "good_bands", "gain", "offset")
 _GEOREFERENCE_FIELDS = ("crs", "transform", "envi_georeference")
 _OTHER_FIELDS = ("wavelength_unit", "nodata", "ceiling", "clouds", "source", "notes", "warnings")
@@ -26,6 +30,17 @@ def is_layer(candidate: Any) -> bool:
     """Return whether something is a napari layer, of any kind."""
     # napari's proxies forward __class__, which type() would miss.
     return all(hasattr(candidate.__class__, name) for name in ("data_to_world", "metadata", "data"))
+
+
+def is_image(candidate: Any) -> bool:
+    """Return whether something is a napari Image layer."""
+    return is_layer(candidate) and hasattr(candidate, "rgb")
+
+
+def marks_its_bands(layer: Any) -> bool:
+    """Return whether an image layer says which axis holds its bands, so that none is guessed."""
+    chosen = _band_axis_of(layer)
+    return _stated_band_axis(layer) is not None or (chosen.index is not None and not chosen.note)
 
 
 def full_resolution(layer: Any) -> Any:
@@ -74,7 +89,7 @@ def cube_from_layers(layers: Any, band_axis: int | str | None = None) -> Cube:
     if not layers:
         raise ValueError("No layer was given.")
     for layer in layers:
-        if not (is_layer(layer) and hasattr(layer, "rgb")):
+        if not is_image(layer):
             name = getattr(layer, "name", type(layer).__name__)
             raise ValueError(f"{name!r} is not an image layer, so it holds no spectra.")
     if len(layers) == 1:
@@ -230,23 +245,50 @@ def _cube_from_channels(layers: Sequence[Any]) -> Cube:
     if not (is_small and all(type(plane) is np.ndarray for plane in planes)):
         planes = [as_lazy(plane) for plane in planes]
     names = tuple(layer.name for layer in layers)
+    fields = _wavelengths_in(names) | _fields_of_split_stack(layers, planes[0].shape)
+    fields = {"band_names": names} | fields
+    is_lamp = np.array([names_transmitted_light(name) for name in _own_parts(names)])
+    if is_lamp.any() and not is_lamp.all():
+        fields["good_bands"] = fields.get("good_bands", True) & ~is_lamp
+        fields["notes"] = (f"Taken as transmitted light: {', '.join(compress(names, is_lamp))}.",)
     return Cube(
         np.stack(planes, axis=-1),
-        band_names=names,
         source=f"{first.name} and {len(layers) - 1} more",
-        **_wavelengths_in(names),
-        **_fields_of_split_stack(layers, planes[0].shape),
+        **fields,
         **_placement_fields(placement),
     )
+
+
+def _own_parts(names: Sequence[str]) -> list[str]:
+    """Readers call a channel's layer "file :: scene :: channel"."""
+    return [name.rpartition("::")[2] for name in names]
 
 
 def _fields_of_split_stack(layers: Sequence[Any], shape: tuple[int, ...]) -> dict[str, Any]:
     """What still holds of a file's metadata once its bands are separate layers."""
     metadata = layers[0].metadata
+    is_one_file = len({layer.metadata.get("source") for layer in layers}) == 1
     if tuple(metadata.get("image_shape", ())) != shape:
         return {}
     shared = (*_GEOREFERENCE_FIELDS, "nodata", "ceiling")
-    return {name: metadata[name] for name in shared if name in metadata}
+    fields = {name: metadata[name] for name in shared if name in metadata}
+    per_band = {name: metadata[name] for name in _PER_BAND_FIELDS if metadata.get(name) is not None}
+    numbers = [_SPLIT_OFF.search(layer.name) for layer in layers]
+    bands = [int(match[1]) for match in numbers if match]
+    for name, values in per_band.items() if is_one_file else ():
+        values = np.atleast_1d(values)
+        if len(bands) == len(layers) and max(bands) < len(values):
+            fields[name] = tuple(values[bands].tolist()) if name == "band_names" else values[bands]
+        elif name in ("gain", "offset") and np.ptp(values) == 0:
+            fields[name] = values[0]
+        elif name in ("gain", "offset"):
+            fields["warnings"] = (
+                "The file scales each band differently, which was not applied: the layers' names "
+                "no longer say which band each is. Unmix the stack that they came from.",
+            )
+    if "wavelengths" in fields:
+        fields["wavelength_unit"] = metadata.get("wavelength_unit")
+    return fields
 
 
 def _wavelengths_in(names: Sequence[str]) -> dict[str, Any]:
