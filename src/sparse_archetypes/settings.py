@@ -111,6 +111,11 @@ class Settings(SolverSettings):
         None, Kind.RANGES, Topic.BANDS,
         "Leave out the bands in these ranges, such as those of water vapour.",
     )
+    band_weights: Any = option(
+        "auto", Kind.PER_BAND, Topic.BANDS,
+        "How much each band counts; auto gives noisy bands less, and none counts all alike.",
+        words=("auto", None), label="Band weights", unset="all alike",
+    )
 
     mask: Any = option(
         None, Kind.IMAGE, Topic.PIXELS, "An image that is non-zero where a pixel is to be used."

@@ -71,11 +71,12 @@ def test_a_bad_band_is_dropped_before_pixels_are_judged(
     assert worst_angle(result.spectra, scene_spectra) < 1
 
 
-def test_a_band_of_zeros_is_harmless(scene):
+def test_a_band_of_zeros_is_left_out(scene):
     scene[..., 2] = 0
     result = unmix(scene, 3)
     assert result.n_pixels == 42
-    assert_allclose(result.spectra[:, 2], 0, atol=1e-6)
+    assert np.isnan(result.spectra[:, 2]).all() and result.band_weights[2] == 0
+    assert any("index 2" in note and "zero in every pixel" in note for note in result.notes)
 
 
 def test_negative_values_are_counted_and_not_clipped(scene):

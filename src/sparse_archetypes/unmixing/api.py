@@ -35,6 +35,7 @@ def unmix(
     bands: Any = Settings.bands,
     wavelength_range: tuple[float, float] | None = Settings.wavelength_range,
     exclude_wavelengths: Any = Settings.exclude_wavelengths,
+    band_weights: Any = Settings.band_weights,
     wavelengths: Any = Settings.wavelengths,
     nodata: float | None = Settings.nodata,
     gain: Any = Settings.gain,
@@ -92,6 +93,10 @@ def unmix(
         Use only the bands in this range, in the cube's unit (nm for a length).
     exclude_wavelengths : list of (float, float), optional
         Leave out the bands in these ranges.
+    band_weights : "auto", None or array of shape (bands,)
+        The weight of each band's squared error, in the fit and in the maps. "auto" gives less to
+        bands that are far noisier than the others, and leaves out a few that are mostly negative.
+        None counts all alike. A weight of 0 leaves a band out.
     wavelengths, nodata, gain, offset : optional
         In place of the file's. A value is ``stored * gain + offset``, and `nodata` is compared with
         the stored numbers. ``nodata=nan`` says that no number stands for missing data.

@@ -21,8 +21,14 @@ from sparse_archetypes.unmixing.maps.mapping import Mapped, Tally, map_spectra
 from sparse_archetypes.unmixing.prepare.calibration import Status
 from sparse_archetypes.unmixing.prepare.inspection import DETECTOR_CEILINGS
 from sparse_archetypes.unmixing.prepare.levels import needs_survey, with_levels
+from sparse_archetypes.unmixing.prepare.noise import measure_noise
 from sparse_archetypes.unmixing.prepare.preparing import prepare
 from sparse_archetypes.unmixing.prepare.scene import Scene, open_scene
+from sparse_archetypes.unmixing.prepare.weights import (
+    mostly_negative,
+    noise_weights,
+    with_given_weights,
+)
 from sparse_archetypes.unmixing.references.known_spectra import KnownSpectra, on_bands_of
 
 _INHERITED = ("normalize", "background", "saturation", "label_by", "min_purity", "min_region")
@@ -30,6 +36,10 @@ _FOR_FITTING = {
     name for name, option in Settings.options().items() if option.topic in FITTING_TOPICS
 } - {"normalize"}
 _SURVEYED_VALUES = 2**22
+_NOISE_PIXELS = 2000
+# A band keeps the fitted image's weight unless it is twice as noisy here, so that two measurements
+# of the same noise give the same maps.
+_FAR_LIGHTER = 1 / 16
 
 
 def apply(
@@ -51,6 +61,8 @@ def apply(
     for name in options.keys() & _FOR_FITTING:
         raise ValueError(f"{name} steers a fit, and apply does not fit.")
     inherited = {name: result.settings[name] for name in _INHERITED if name in result.settings}
+    if result.settings.get("band_weights", "auto") is None:
+        inherited["band_weights"] = None
     band_axis = options.pop("band_axis", None)
     if band_axis is None:
         band_axis = _band_axis_like(result, other)
@@ -68,12 +80,19 @@ def apply(
         report = job.report.part(0, 1, "Making the maps")
         scene = open_scene(cube, settings, job.runner)
         scene = scene.without_bands(np.isnan(spectra).any(axis=0), "not covered by the spectra")
+        weights = _weights_like(result, cube, settings)
         mapped = None
         if not needs_survey(settings) and cube.data.size > _SURVEYED_VALUES:
-            mapped = _mapped(with_levels(scene, None, settings), spectra, settings, report)
-        if mapped is None or _is_suspicious(mapped.scene, mapped.tally):
-            (prepared,) = prepare([scene], settings, job.seed(), report.part(0, 0.3))
-            mapped = _mapped(prepared.scene, spectra, settings, report.part(0.3, 1))
+            trusted = with_levels(with_given_weights(scene, settings.band_weights), None, settings)
+            mapped = _mapped(trusted, spectra, weights, settings, report)
+            mapped = replace(mapped, scene=_with_noise_of_witnesses(mapped))
+        if (
+            mapped is None
+            or _is_suspicious(mapped.scene, mapped.tally)
+            or _has_worse_bands(mapped, settings)
+        ):
+            (prepared,) = prepare([scene], settings, job.seed(), report.part(0, 0.3), spectra)
+            mapped = _mapped(prepared.scene, spectra, weights, settings, report.part(0.3, 1))
     notes = [f"Used the {' and '.join(calibration)} given for the fitted image."]
     return assemble(
         mapped,
@@ -89,8 +108,53 @@ def apply(
     )
 
 
-def _mapped(scene: Scene, spectra: np.ndarray, settings: Settings, report: Reporter) -> Mapped:
-    return map_spectra(scene, spectra[:, scene.calibration.bands], settings, report)
+def _mapped(
+    scene: Scene,
+    spectra: np.ndarray,
+    inherited: np.ndarray | None,
+    settings: Settings,
+    report: Reporter,
+) -> Mapped:
+    bands = scene.calibration.bands
+    if inherited is not None:
+        own = scene.band_scales**2
+        scene = scene.weighted(
+            np.where(own < _FAR_LIGHTER * inherited[bands], own, inherited[bands])
+        )
+    return map_spectra(scene, spectra[:, bands], settings, report, with_witnesses=True)
+
+
+def _weights_like(result: Unmixing, cube: Cube, settings: Settings) -> np.ndarray | None:
+    """Return the result's weights on the cube's bands, unless others were asked for."""
+    if not isinstance(settings.band_weights, str):
+        return None
+    weights = np.where(result.band_weights > 0, result.band_weights, np.nan)
+    if np.nanmin(weights) == np.nanmax(weights):
+        return np.ones(cube.n_bands)
+    resampled = _on_bands_of(cube, result, weights).values[0]
+    return np.asarray(np.clip(np.nan_to_num(resampled), np.nanmin(weights), np.nanmax(weights)))
+
+
+def _with_noise_of_witnesses(mapped: Mapped) -> Scene:
+    """With no survey, the noise is measured on the ordinary ones among the pixels drawn."""
+    drawn = mapped.witnesses
+    if drawn is None or not len(drawn):
+        return mapped.scene
+    ordinary = np.flatnonzero(drawn.counts >= np.median(drawn.counts))
+    ordinary = ordinary[:: -(-len(ordinary) // _NOISE_PIXELS)]
+    noise = measure_noise(drawn.values[ordinary], drawn.positions[ordinary])
+    return replace(mapped.scene, noise=noise)
+
+
+def _has_worse_bands(mapped: Mapped, settings: Settings) -> bool:
+    """Whether a band is empty, negative, or far noisier than in the image that was fitted."""
+    scene, drawn = mapped.scene, mapped.witnesses
+    assert drawn is not None
+    is_empty = np.ptp(drawn.values, axis=0) == 0
+    if is_empty.any() or not isinstance(settings.band_weights, str):
+        return bool(is_empty.any())
+    is_noisier = noise_weights(scene.measured_noise) < _FAR_LIGHTER * scene.band_scales**2
+    return bool(is_noisier.any() or mostly_negative([drawn.values]).any())
 
 
 def _is_suspicious(scene: Scene, tally: Tally) -> bool:

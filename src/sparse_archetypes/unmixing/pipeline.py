@@ -35,7 +35,7 @@ def run_unmixing(
         reason = "not covered by the fixed spectra"
         scenes = [scene.without_bands(given.uncovered, reason) for scene in scenes]
 
-        prepared = prepare(scenes, settings, job.seed(), reading)
+        prepared = prepare(scenes, settings, job.seed(), reading, given.fixed.values)
         scenes = [each.scene for each in prepared]
 
         learned = learn(prepared, n_archetypes, given, settings, job, job.report.part(0.08, 0.88))

@@ -31,13 +31,18 @@ def with_levels(scene: Scene, found: Survey | None, settings: Settings) -> Scene
 
 def pilot_values(scene: Scene, found: Survey | None) -> np.ndarray:
     """Return the usable pixels of the survey's pilot, as the scene now reads them."""
+    return usable_pilot(scene, found)[0]
+
+
+def usable_pilot(scene: Scene, found: Survey | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return what `pilot_values` does, and those pixels' positions."""
     assert found is not None
     stored = found.pilot.compress(np.isin(found.bands, scene.calibration.bands), axis=1)
     pixels = scene.calibration.convert(np.ascontiguousarray(stored))
-    values = pixels.values[pixels.status == Status.USED]
-    if not len(values):
+    is_used = pixels.status == Status.USED
+    if not is_used.any():
         raise scene.no_valid_pixels()
-    return values
+    return pixels.values[is_used], found.positions[is_used]
 
 
 def sign_warnings(pilot: np.ndarray, name: str) -> list[str]:

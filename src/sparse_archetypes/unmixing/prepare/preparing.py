@@ -8,8 +8,16 @@ from sparse_archetypes.cautions import Caution
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.unmixing.prepare.inspection import check_size, inspect
-from sparse_archetypes.unmixing.prepare.levels import pilot_values, sign_warnings, with_levels
+from sparse_archetypes.unmixing.prepare.levels import sign_warnings, usable_pilot, with_levels
+from sparse_archetypes.unmixing.prepare.noise import measure_noise
 from sparse_archetypes.unmixing.prepare.scene import Scene
+from sparse_archetypes.unmixing.prepare.weights import (
+    empty_bands,
+    mostly_negative,
+    noise_weights,
+    weight_notes,
+    with_given_weights,
+)
 
 _DIMMEST = 50  # times dimmer than the brightest scene: more likely another unit than less light
 
@@ -23,21 +31,58 @@ class Prepared:
     n_usable: float  # estimated from the pilot
 
 
-def prepare(scenes: list[Scene], settings: Settings, seed: int, report: Reporter) -> list[Prepared]:
-    """Survey scenes that are to share spectra, and leave all of them with the same bands."""
+def prepare(
+    scenes: list[Scene],
+    settings: Settings,
+    seed: int,
+    report: Reporter,
+    spectra: np.ndarray | None = None,
+) -> list[Prepared]:
+    """Survey scenes that are to share spectra, and give all of them the same bands and weights.
+
+    `spectra`, on all the bands, are any that will be mapped as they are.
+    """
     for scene in scenes[1:]:
         _check_same_bands(scenes[0], scene)
+    scenes = [with_given_weights(scene, settings.band_weights) for scene in scenes]
     inspected = [inspect(scene, seed, part) for scene, part in report.over(scenes)]
     unused = np.any([np.isnan(s.on_all_bands(s.calibration.gain)) for s, _ in inspected], axis=0)
+    empty = empty_bands(inspected, unused, spectra) & (settings.bands is None)
     prepared = []
     for scene, found in inspected:
         scene = scene.without_bands(unused, "not usable in every image")
-        scene = with_levels(scene, found, settings)
-        pilot = pilot_values(scene, found)
+        scene = with_levels(scene.without_bands(empty, "zero in every pixel"), found, settings)
+        pilot, positions = usable_pilot(scene, found)
         check_size(pilot, scene.name)
-        scene = scene.remarking(warnings=sign_warnings(pilot, scene.name))
+        scene = replace(scene, noise=measure_noise(pilot, positions))
         prepared.append(Prepared(scene, pilot, found.n_pixels * len(pilot) / len(found.pilot)))
+    if isinstance(settings.band_weights, str):
+        prepared = _weighted_by_noise(prepared, may_drop=settings.bands is None)
+    prepared = [
+        replace(
+            each, scene=each.scene.remarking(warnings=sign_warnings(each.pilot, each.scene.name))
+        )
+        for each in prepared
+    ]
     return _warning_of_dim_scenes(prepared) if settings.normalize and scenes[1:] else prepared
+
+
+def _weighted_by_noise(prepared: list[Prepared], may_drop: bool) -> list[Prepared]:
+    """Judge each band by the scene in which it is worst."""
+    first = prepared[0].scene
+    negative = mostly_negative([each.pilot for each in prepared]) & may_drop
+    dropped = first.on_all_bands(negative) == 1
+    scenes = [each.scene.without_bands(dropped, "negative in most pixels") for each in prepared]
+    weights = np.min([noise_weights(scene.measured_noise) for scene in scenes], axis=0)
+    notes = weight_notes(scenes[0].calibration.bands, weights)
+    return [
+        replace(
+            each,
+            scene=scene.weighted(weights).remarking(notes),
+            pilot=each.pilot.compress(~negative, axis=1) if negative.any() else each.pilot,
+        )
+        for each, scene in zip(prepared, scenes, strict=True)
+    ]
 
 
 def _warning_of_dim_scenes(prepared: list[Prepared]) -> list[Prepared]:

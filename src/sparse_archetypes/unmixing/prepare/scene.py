@@ -16,6 +16,7 @@ from sparse_archetypes.progress import Reporter
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.unmixing.prepare.bands import chosen_bands, describe_bands
 from sparse_archetypes.unmixing.prepare.calibration import Calibration
+from sparse_archetypes.unmixing.prepare.noise import Noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +30,28 @@ class Scene:
     runner: Runner
     remarks: Remarks  # on how it is read
     band_weights: np.ndarray | None = None  # on each used band's squared error; None if all alike
+    noise: Noise | None = None  # of the used bands, once it is measured
 
     @property
     def name(self) -> str:
         """The scene, for the middle of a message."""
         return self.cube.source or "the image"
+
+    @property
+    def measured_noise(self) -> Noise:
+        """The noise of a scene that has been prepared."""
+        assert self.noise is not None
+        return self.noise
+
+    @property
+    def band_scales(self) -> np.ndarray:
+        """What each used band is multiplied by, so that its squared error has its weight."""
+        weights = self.band_weights
+        return np.ones(len(self.calibration.bands)) if weights is None else np.sqrt(weights)
+
+    def weighted(self, weights: np.ndarray) -> Self:
+        """Return the scene with these weights on the bands in use."""
+        return replace(self, band_weights=None if np.all(weights == 1) else weights)
 
     def run(self, function: Callable[[Block], Outcome], report: Reporter) -> Iterator[Outcome]:
         """Yield what `function` makes of each block."""
@@ -66,7 +84,9 @@ class Scene:
         if not kept.any():
             raise ValueError(f"There are no valid pixels in {self.name}: every band is {reason}.")
         weights = None if self.band_weights is None else self.band_weights[kept]
-        narrowed = replace(self, calibration=self.calibration.keeping(kept), band_weights=weights)
+        noise = None if self.noise is None else self.noise.keeping(kept)
+        calibration = self.calibration.keeping(kept)
+        narrowed = replace(self, calibration=calibration, band_weights=weights, noise=noise)
         return narrowed.remarking([f"Left out {describe_bands(bands[~kept])}: {reason}."])
 
     def no_valid_pixels(self) -> ValueError:
