@@ -1,10 +1,17 @@
 """`Cube`: an image with a spectrum in each pixel, and what its file says about it."""
 
 import dataclasses
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
+
+
+def unsettled(warnings: Iterable[str], given: Collection[str]) -> tuple[str, ...]:
+    """Return the warnings, less those whose remedy consists of options that are `given`."""
+    remedies = ((warning, getattr(warning, "remedy", None)) for warning in warnings)
+    return tuple(each for each, remedy in remedies if not remedy or not {*remedy} <= {*given})
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -156,6 +163,11 @@ class Cube(Placement):
     def n_bands(self) -> int:
         """The number of bands, good and bad."""
         return self.shape[-1]
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed, less the warnings that asked for the change."""
+        changes.setdefault("warnings", unsettled(self.warnings, changes))
+        return super().replace(**changes)
 
     def clear_pixels(self, within: np.ndarray | None = None) -> np.ndarray:
         """Return True for each pixel that the product does not flag as cloud.

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.io.readers.bands_last import to_cube
 from sparse_archetypes.io.readers.formats import all_formats, read_image, recognise
+from sparse_archetypes.io.readers.products.stacks import describe_by_band_names
 from sparse_archetypes.io.readers.stored import Request
 
 
@@ -45,6 +46,7 @@ def read_cube(
         ENVI (either file of the pair), GeoTIFF, OME-TIFF, ImageJ or plain TIFF, Zeiss LSM, MATLAB,
         .npy, .npz, HDF5, netCDF, HyperSpy, Zarr, OME-Zarr, or a folder with one image a band.
         For a satellite or airborne product: its folder, its metadata file or its cube.
+        A zip or tar file, or a folder, that holds one of these.
     band_axis : int or str, optional
         The axis that holds the bands: its index in the file's own order, or a name such as "Z".
     variable : str, optional
@@ -110,6 +112,7 @@ def read_cube(
     file, kind = recognise(path)
     request = Request(band_axis, variable, series, image_shape, pixel_order, swath=swath or None)
     image = read_image(file, kind, request)
+    describe_by_band_names(image)
     return to_cube(image, file, band_axis, {k: v for k, v in overrides.items() if v is not None})
 
 

@@ -170,7 +170,7 @@ def _grid_of(cube: Cube) -> _Grid:
 
 
 def _check_fits(folder: Path, file: Path, band: Cube, grid: _Grid, model: Cube) -> None:
-    pairs = [
+    pairs: list[tuple[Any, ...]] = [
         ("coordinate system", band.crs, model.crs),
         ("no-data value", str(band.nodata), str(model.nodata)),
     ]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sparse_archetypes.band_axis import BAND_AXES, axis_letter, resolve_band_axis
-from sparse_archetypes.cube import Cube
+from sparse_archetypes.cube import Cube, unsettled
 from sparse_archetypes.io.readers.errors import UnreadableFile
 from sparse_archetypes.io.readers.stored import Axis, StoredImage, named_axes
 from sparse_archetypes.limits import MAX_BANDS
@@ -69,7 +69,7 @@ def to_cube(
     for name in ("axis_names", "pixel_size", "pixel_units"):
         if fields.get(name) is not None:
             fields[name] = _per_image_axis(name, fields[name], len(axes), path)
-    notes, warnings = tuple(image.notes), tuple(image.warnings)
+    notes, warnings = tuple(image.notes), unsettled(image.warnings, overrides)
     return Cube(data, source=str(path), notes=notes, warnings=warnings, **fields)
 
 

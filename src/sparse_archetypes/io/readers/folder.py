@@ -7,18 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from sparse_archetypes.io.readers.band_files import read_file, stack_files
+from sparse_archetypes.io.readers.downloads import is_ancillary, read_only_image
 from sparse_archetypes.io.readers.errors import UnreadableFile, listed
-from sparse_archetypes.io.readers.formats import Format
+from sparse_archetypes.io.readers.formats import FORMAT_OPTIONS, Format, check_options
 from sparse_archetypes.io.readers.labels import natural_order, wavelengths_in
 from sparse_archetypes.io.readers.stored import Request, StoredImage
 
 _SUFFIXES = (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".jp2", ".img")
-# What satellite products and cameras put beside their bands.
-_NOT_A_BAND = re.compile(
-    r"(^|[_. -])(qa|quality|scl|tci|aot|wvp|f?mask|udm2?|thumb|thumbnail|preview|quicklook|rgb"
-    r"|thermal|lwir\d*|st_b\d+)([_. -]|$)",
-    re.IGNORECASE,
-)
 
 
 def image_files(folder: Path) -> list[Path]:
@@ -28,9 +23,17 @@ def image_files(folder: Path) -> list[Path]:
 
 
 def read_folder(folder: Path, request: Request) -> StoredImage:
-    """Stack the images of a folder."""
+    """Stack the images of a folder, or else open the one cube in it or below it."""
     notes: list[str] = []
     files = _band_files(folder, notes)
+    if len(files) < 2:
+        if image := read_only_image(folder, request, folder):
+            return image
+        raise UnreadableFile(
+            f"{folder} is neither a Zarr store nor a folder with one image a band: it has "
+            f"{len(files)} such images. If it holds a cube, open that file itself."
+        )
+    check_options(folder, request, ())
     wavelengths, unit = _wavelengths_in_names([file.stem for file in files])
     if wavelengths is not None:
         files = [files[index] for index in np.argsort(wavelengths)]
@@ -46,12 +49,9 @@ def read_folder(folder: Path, request: Request) -> StoredImage:
 
 def _band_files(folder: Path, notes: list[str]) -> list[Path]:
     found = image_files(folder)
-    files = [file for file in found if not _NOT_A_BAND.search(file.stem)] or found
-    if len(files) < 2:
-        raise UnreadableFile(
-            f"{folder} is neither a Zarr store nor a folder with one image a band: it has "
-            f"{len(files)} such images. If it holds a cube, open that file itself."
-        )
+    files = [file for file in found if not is_ancillary(file)] or found
+    if not files:
+        return []
     suffix = Counter(file.suffix.lower()[:4] for file in files).most_common(1)[0][0]
     files = [file for file in files if file.suffix.lower().startswith(suffix)]
     if left_out := sorted({file.name for file in found} - {file.name for file in files}):
@@ -78,7 +78,7 @@ def _warn_of_two_counters(image: StoredImage, files: list[Path]) -> None:
 
 
 def _has_bands(folder: Path) -> bool:
-    files = image_files(folder)
+    files = _band_files(folder, [])
     return len(files) > 1 and read_file(files[0]).shape[2:] == (1,)
 
 
@@ -87,5 +87,6 @@ FORMAT = Format(
     read_folder,
     claims=lambda path: path if path.is_dir() else None,
     priority=-2,
+    options=FORMAT_OPTIONS,
     is_cube=_has_bands,
 )

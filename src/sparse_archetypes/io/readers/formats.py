@@ -110,6 +110,8 @@ def recognise(
     for each in formats:
         if each.claims and not (general and each.priority >= 0) and (claimed := each.claims(file)):
             _refuse_result(claimed)
+            if each.name == "archive" and otherwise:
+                break  # Only images are looked for in archives.
             return claimed, each.name
     start = first_bytes(file)
     signed = next((each for each in formats if start.startswith(each.signatures)), None)
@@ -130,11 +132,16 @@ def recognise(
 def read_image(file: Path, kind: str, request: Request) -> StoredImage:
     """Open what `recognise` returned, if its format takes the options of `request`."""
     declared = all_formats()[kind]
-    for option in FORMAT_OPTIONS:
-        if getattr(request, option) is not None and option not in declared.options:
-            hint = "; variable picks an array" if "variable" in declared.options else ""
-            raise ValueError(f"{option} does not apply to a file such as {file}{hint}.")
+    check_options(file, request, declared.options)
     return declared.read(file, request)
+
+
+def check_options(file: Path, request: Request, taken: tuple[str, ...]) -> None:
+    """Refuse an option of `request` that is not among those `taken` for this file."""
+    for option in FORMAT_OPTIONS:
+        if getattr(request, option) is not None and option not in taken:
+            hint = "; variable picks an array" if "variable" in taken else ""
+            raise ValueError(f"{option} does not apply to a file such as {file}{hint}.")
 
 
 def _existing(path: str | os.PathLike[str]) -> Path:

@@ -16,9 +16,8 @@ _GDAL = "Convert it to GeoTIFF or ENVI, as gdal_translate can."
 _EXPORT = "Export it from the instrument's program as ENVI, TIFF, MATLAB or text."
 _KINDS = (
     _Kind("an Olympus microscope's file", _BIO_FORMATS, ".oib .oif .oir .vsi", (b"OLYMPUSRAW",)),
-    _Kind("a Zeiss microscope's file", _BIO_FORMATS, ".czi .zvi"),
-    _Kind("a Leica microscope's file", _BIO_FORMATS, ".lif .lof .xlef .lei .scn"),
-    _Kind("a Nikon microscope's file", _BIO_FORMATS, ".nd2"),
+    _Kind("a Zeiss microscope's file", _BIO_FORMATS, ".zvi"),
+    _Kind("a Leica microscope's file", _BIO_FORMATS, ".lof .xlef .lei .scn"),
     _Kind("an Imaris file", _BIO_FORMATS, ".ims"),
     _Kind("a microscope's image", _BIO_FORMATS, ".dv .ics .ids .im3 .mrc .ndpi .sld .stk .svs"),
     _Kind("a file of photon counts in time", _BIO_FORMATS, ".ptu .sdt"),
@@ -38,7 +37,10 @@ _KINDS = (
     _Kind("a pickle, which could run code", "Save a plain array as .npy.", ".pkl .pickle"),
     _Kind("an unfinished download", "Download it again.", ".crdownload .part"),
     _Kind(
-        "a web page", "Download the data again, after logging in.", ".htm .html", (b"<!DOCTYPE",)
+        "a web page",
+        "Download the data again, after logging in.",
+        ".htm .html",
+        (b"<!DOCTYPE", b"<!doctype"),
     ),
     _Kind("metadata of no product that is read", "Open the image beside it.", ".json .xml"),
     _Kind("an archive", "Unpack it first.", ".7z .bz2 .gz .rar .tar .tgz .xz .zip"),

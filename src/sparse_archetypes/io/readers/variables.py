@@ -79,6 +79,15 @@ class Container:
             raise UnreadableFile(f"{self.path}: {name!r} is not an array of real numbers.")
         return found[0]
 
+    def only(self, found: list[Variable], what: str) -> Variable:
+        """Return the one array in `found`, or say that the file has no single `what`."""
+        if len(found) != 1:
+            raise UnreadableFile(
+                f"{self.path} holds no single {what}; it has "
+                f"{listed(found or self.variables) or 'no arrays'}. Pick one with variable."
+            )
+        return found[0]
+
     def find(self, *leaves: str) -> Variable | None:
         """Return the first variable with one of these lower-case names."""
         return next((v for v in self.variables if v.leaf.lower() in leaves), None)

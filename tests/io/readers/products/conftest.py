@@ -57,20 +57,29 @@ def raster(path, values, transform=UTM_GRID, **options):
     return path
 
 
-def landsat(folder, sensor="LC09", level="L2SP"):
+def landsat(folder, sensor="LC09", level="L2SP", collection="02_T1", added="", dtype="u2"):
     numbers, wavelengths = range(1, 8), [443, 482, 561, 655, 865, 1609, 2201]
     if sensor == "LT05":
         numbers, wavelengths = (1, 2, 3, 4, 5, 7), [485, 560, 660, 830, 1650, 2215]
-    values, scene = ground(wavelengths), f"{sensor}_{level}_192023_20210724_20210730_02_T1"
-    is_level_2 = level == "L2SP"
+    elif sensor == "LM02":
+        numbers, wavelengths = (4, 5, 6, 7), [550, 650, 750, 950]
+    values, scene = ground(wavelengths), f"{sensor}_{level}_192023_20210724_20210730_{collection}"
+    is_level_2 = level in ("L2SP", "L2SR", "CU")
     stored = (values + 0.2) / 2.75e-5 if is_level_2 else (values / 2 + 0.1) / 2e-5
     stored[0, :4] = 0
-    for number, band in zip(numbers, stored.round().astype("u2").transpose(2, 0, 1), strict=True):
-        raster(folder / f"{scene}_{'SR_' * is_level_2}B{number}.TIF", band)
-    for other in ("ST_B10", "ST_ATRAN") if is_level_2 else ("B6", "SZA"):
+    for number, band in zip(numbers, stored.round().astype(dtype).transpose(2, 0, 1), strict=True):
+        raster(folder / f"{scene}_{'SR_' * is_level_2}B{number}{added}.TIF", band)
+    for other in (
+        ("ST_B10", "ST_ATRAN") if is_level_2 else ("B6" if sensor == "LT05" else "B10", "SZA")
+    ):
         raster(folder / f"{scene}_{other}.TIF", np.full((ROWS, COLUMNS), 8000, "i2"), nodata=-9999)
-    raster(folder / f"{scene}_QA_PIXEL.TIF", np.where(CLOUDY, 22280, 21824).astype("u2"), nodata=1)
-    groups = {"LEVEL1_RADIOMETRIC_RESCALING": ("2.0000E-05", "-0.100000")}
+    flags = np.where(CLOUDY, 22280, 21824).astype(dtype)
+    raster(folder / f"{scene}_QA_PIXEL{added}.TIF", flags, nodata=1)
+    if level == "CU":
+        return Product([folder], without(values, np.s_[0, :4]), wavelengths, CLOUDY)
+    groups = {
+        "LEVEL1_" * (collection != "01_T1") + "RADIOMETRIC_RESCALING": ("2.0000E-05", "-0.100000")
+    }
     if is_level_2:
         groups["LEVEL2_SURFACE_REFLECTANCE_PARAMETERS"] = ("2.75e-05", "-0.2")
     lines = ["SUN_ELEVATION = 30.0"]
@@ -291,6 +300,28 @@ def pace(folder):
     return Product(
         [path, folder], without(without(values, 0), (1, 1)), WAVELENGTHS, CLOUDY, None, None
     )
+
+
+def pace_level_1(folder):
+    lists = {
+        "blue": np.linspace(400, 605, 8),
+        "red": np.linspace(600, 890, 8),
+        "SWIR": [1250, 2260],
+    }
+    with netCDF4.Dataset(path := folder / "PACE_OCI.20240710T175128.L1B.nc", "w") as file:
+        file.createDimension("scans", ROWS)
+        file.createDimension("pixels", COLUMNS)
+        for name, centres in lists.items():
+            axes = (file.createDimension(f"{name}_bands", len(centres)).name, "scans", "pixels")
+            file.createVariable(f"sensor_band_parameters/{name}_wavelength", "f8", axes[:1])
+            file[f"sensor_band_parameters/{name}_wavelength"][:] = centres
+            cube = file.createVariable(
+                f"observation_data/rhot_{name}", "f4", axes, fill_value=-32767
+            )
+            cube[:] = ground(centres).transpose(2, 0, 1)
+            cube[:, 0] = np.ma.masked
+    centres = np.sort(np.concatenate(list(lists.values())))
+    return Product([path, folder], without(ground(centres), 0), centres, None, None, None)
 
 
 @pytest.fixture

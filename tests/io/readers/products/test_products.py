@@ -4,6 +4,7 @@ import json
 import pickle
 import shutil
 
+import imagecodecs
 import numpy as np
 import pytest
 import rasterio
@@ -19,6 +20,10 @@ from sparse_archetypes.metrics import matched_angle
 PRODUCTS = ["landsat", "sentinel2", "enmap", "desis", "prisma", "emit", "tanager", "neon", "pace"]
 VARIANTS = [
     ("landsat", {"sensor": "LT05", "level": "L1TP"}),
+    ("landsat", {"sensor": "LM02", "level": "L1GS", "collection": "01_T1"}),
+    ("landsat", {"level": "CU", "collection": "02"}),
+    ("landsat", {"level": "L2SR", "added": "_clip", "dtype": "f4"}),
+    ("pace_level_1", {}),
     ("sentinel2", {"offset": 0}),
     ("enmap", {"image": "SPECTRAL_IMAGE_COG.TIF"}),
     ("desis", {"has_xml": False}),
@@ -98,6 +103,70 @@ def test_the_advice_on_a_reprocessed_sentinel2_scene_mends_it(build, physical):
     mended = read_cube(product.paths[0], **read_cube(product.paths[0]).warnings[0].remedy)
     assert_allclose(physical(mended), product.values, atol=1e-4)
     assert not mended.warnings
+    assert "BOA_ADD_OFFSET" not in str(unmix(product.paths[0], 3, offset=-0.1).warnings)
+
+
+@pytest.mark.parametrize("dtype", ["u2", "f4"])
+def test_a_stack_of_landsat_bands_is_doubted_and_the_advice_mends_it(build, write_raster, dtype):
+    product = build("landsat")
+    stored = np.asarray(read_cube(product.paths[0]).data)
+    names = [*(f"SR_B{number}" for number in range(1, 8)), "ST_B10", "QA_PIXEL"]
+    layers = np.dstack([stored, stored[::-1, :, :2]]).astype(dtype)
+    file = f"{product.paths[1].name[:-7]}SR_B1-7.tif"
+    path = write_raster(
+        layers, file, edit=lambda file: setattr(file, "descriptions", names), nodata=0
+    )
+    cube = read_cube(path)
+    assert cube.good_bands.tolist() == [True] * 7 + [False] * 2
+    mended = unmix(path, 3, **cube.warnings[0].remedy)
+    assert matched_angle(unmix(product.values, 3).spectra, mended.spectra[:, :7]) < 0.2
+    assert "Landsat" not in str(mended.warnings)
+    scaled = (layers * 2.75e-5).astype("f4")
+    path = write_raster(scaled, edit=lambda file: setattr(file, "descriptions", names))
+    assert not read_cube(path).warnings
+
+
+def test_enmaps_level_1b_opens_one_detector_at_a_time(build, write_raster, physical):
+    product = build("enmap")
+    image, xml, folder = product.paths
+    stored = np.asarray(read_cube(image).data)
+    image.unlink()
+    for detector, bands in (("VNIR", np.s_[:8]), ("SWIR", np.s_[8:])):
+        path = write_raster(stored[..., bands], image.with_stem(f"{image.stem}_{detector}"))
+        assert_allclose(physical(read_cube(path)), product.values[..., bands], atol=1e-4)
+    for path in (xml, folder):
+        with pytest.raises(ValueError, match="Open the SPECTRAL_IMAGE_VNIR"):
+            read_cube(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("landsat", "tar"),
+        ("sentinel2", "zip"),
+        ("prisma", "zip"),
+        ("desis", "zip"),
+        ("emit", "tar"),
+    ],
+)
+def test_a_product_opens_in_its_archive(build, usable, tmp_path, name, kind):
+    product = build(name)
+    archive = shutil.make_archive(tmp_path / "order", kind, tmp_path / "download")
+    shutil.rmtree(tmp_path / "download")
+    cube = read_cube(archive)
+    assert cube.source == archive and cube.transform == product.transform
+    assert_allclose(usable(cube), product.values, atol=1e-4)
+
+
+def test_an_order_of_enmap_is_a_zip_file_in_a_tar_file(build, usable, tmp_path):
+    product = build("enmap")
+    order = tmp_path / "dims_op"
+    shutil.make_archive(order / "ENMAP.HSI.L2A" / "ENMAP01", "zip", tmp_path, "download")
+    (order / "tools").mkdir()
+    for name in ("logo1.png", "logo2.png"):
+        imagecodecs.imwrite(order / "tools" / name, np.zeros((4, 4), "u1"))
+    for path in (order, shutil.make_archive(order, "gztar", tmp_path, order.name)):
+        assert_allclose(usable(read_cube(path)), product.values, atol=1e-4)
 
 
 def test_clouds_are_one_option_away_in_python_the_command_and_a_layer(build, tmp_path):
@@ -148,7 +217,7 @@ def test_bands_that_were_scaled_already_are_not_scaled_again(build, write_raster
         write_raster(product.values[..., band : band + 1], file)
     cube = read_cube(product.paths[0])
     assert_array_equal(physical(cube), product.values)
-    assert "scaled already" in cube.warnings[0]
+    assert "scaled already" in " ".join(cube.notes) and not cube.warnings
 
 
 def test_two_scenes_in_a_folder_are_not_mixed(build):

@@ -153,12 +153,7 @@ def _only_cube(container: Container, sizes: tuple[int, ...] | None) -> Variable:
 def _only_mask(container: Container) -> Variable:
     arrays = [v for v in container.variables if v.is_real and v.rank > 1]
     found = [v for v in arrays if v.rank == 2] or arrays
-    if len(found) != 1:
-        raise UnreadableFile(
-            f"{container.path} holds no single array that could be the mask; it has "
-            f"{listed(container.variables) or 'no arrays'}."
-        )
-    return found[0]
+    return container.only(found, "array that could be the mask")
 
 
 def _unfold(

@@ -17,10 +17,15 @@ _NAMES = {
 }
 
 
+def is_reference(path: Path) -> bool:
+    """Tell by its name whether a file is a white or a dark reference."""
+    return any(name.search(_stem(path)) for name in _NAMES.values())
+
+
 def point_out_references(image: StoredImage, header: Header) -> None:
     """Warn if a scan of raw counts has references beside it, of its own width and bands."""
     is_raw = image.data.dtype.kind in "iu" and "gain" not in image.bands
-    if not is_raw or any(name.search(_stem(header.path)) for name in _NAMES.values()):
+    if not is_raw or is_reference(header.path):
         return
     headers = sorted(header.path.parent.glob("*.[hH][dD][rR]"))
     found = {}

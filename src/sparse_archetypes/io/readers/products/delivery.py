@@ -10,17 +10,20 @@ import numpy as np
 
 from sparse_archetypes.cautions import Caution
 from sparse_archetypes.cube import CloudFlags
+from sparse_archetypes.io.readers.downloads import contents
 from sparse_archetypes.io.readers.errors import UnreadableFile, blaming, listed
-from sparse_archetypes.io.readers.stored import StoredImage
+from sparse_archetypes.io.readers.stored import StoredImage, named_axes
 from sparse_archetypes.io.readers.text import read_lines
 from sparse_archetypes.limits import MAX_HEADER_BYTES
 
-_LITTER = (".", "__MACOSX")
+_SAMPLE_SIDE = 64
+# Reflectance, even in percent, and radiance lie below this. Stored numbers are in the thousands.
+_LEAST_STORED_NUMBER = 100
 
 
 def entries(folder: Path) -> list[Path]:
     """Return what a folder holds. Unpacking often wraps a product in one folder more."""
-    found = sorted(path for path in folder.iterdir() if not path.name.startswith(_LITTER))
+    found = contents(folder)
     is_wrapper = len(found) == 1 and found[0].is_dir() and not found[0].is_symlink()
     return entries(found[0]) if is_wrapper else found
 
@@ -64,14 +67,33 @@ def set_wavelengths(image: StoredImage, centres: Any, widths: Any) -> None:
     image.bands["wavelength_unit"] = "nm"
 
 
+def holds_stored_numbers(image: StoredImage, band: int | None = None) -> bool | None:
+    """Tell whether the values are still the product's counts, which cutting often makes floats.
+
+    Floats are judged by a patch of one band, by default the middle one. None if that is empty.
+    """
+    if image.data.dtype.kind != "f":
+        return True
+    window: list[Any] = []
+    for axis, side in enumerate(image.data.shape):
+        start = max(side - _SAMPLE_SIDE, 0) // 2
+        middle = side // 2 if band is None else band
+        window.append(middle if axis == image.band_axis else slice(start, start + _SAMPLE_SIDE))
+    values = np.asarray(image.data[tuple(window)])
+    values = values[(values > 0) & (values != image.fields.get("nodata"))]
+    return bool(np.median(values) > _LEAST_STORED_NUMBER) if values.size else None
+
+
 def set_scaling(image: StoredImage, gain: Any, offset: Any, source: str) -> None:
     """Replace the scaling of the bands with the product's, unless it has been applied."""
-    if image.data.dtype.kind == "f":
-        problem = (
-            "The product is delivered as whole numbers, but this image holds floats, so it was "
-            "taken to be scaled already."
-        )
-        image.warnings.append(Caution("product_scaling", problem, "If not, give gain and offset."))
+    is_stored = holds_stored_numbers(image)
+    if not is_stored:
+        problem = "The image holds floats, and was taken to be scaled already."
+        if is_stored is None:
+            advice = "If it is not, give gain and offset."
+            image.warnings.append(Caution("product_scaling", problem, advice))
+        else:
+            image.notes.append(problem)
         return
     assert image.band_axis is not None
     n_bands = image.data.shape[image.band_axis]
@@ -81,6 +103,20 @@ def set_scaling(image: StoredImage, gain: Any, offset: Any, source: str) -> None
     }
     image.notes[:] = [note for note in image.notes if not note.startswith("Values are ")]
     image.notes.append(f"Values are scaled by {source}.")
+
+
+def join_detectors(cubes: Sequence[Any], letters: str, centres: np.ndarray) -> tuple[Any, Any]:
+    """Return Dask arrays as one image, sorted by wavelength, and the order of its bands.
+
+    `letters` name the arrays' axes. A centre of 0 marks an unused band, which is dropped.
+    """
+    used = np.flatnonzero(centres > 0)
+    order = used[np.argsort(centres[used], kind="stable")]
+    axis = letters.index("C")
+    # One block holds all bands, or the overlap of the detectors would cut it into slivers.
+    joined: Any = np.concatenate(cubes, axis)
+    joined = joined.rechunk({letters.index("Y"): "auto", axis: -1})
+    return StoredImage(joined[(*[slice(None)] * axis, order)], named_axes(letters), axis), order
 
 
 def warn_of_missing_metadata(image: StoredImage, name: str, consequence: str) -> None:

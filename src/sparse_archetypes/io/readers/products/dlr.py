@@ -11,6 +11,7 @@ from sparse_archetypes.io.readers.products import delivery
 from sparse_archetypes.io.readers.stored import Request, StoredImage
 
 _RASTER = r"(?:_COG)?\.(?:tiff?|geotiff|bsq|bil|bip|jp2)"
+_DETECTOR = re.compile(r"(?<=SPECTRAL_IMAGE)_(VNIR|SWIR)", re.IGNORECASE)
 _FILL = -32768
 _REFLECTANCE_GAIN = 1e-4
 
@@ -18,7 +19,7 @@ _REFLECTANCE_GAIN = 1e-4
 def dlr_format(name: str, prefix: str, read: Callable[[Path, Request], StoredImage]) -> Format:
     """Declare a product whose files start with `prefix`. `read` is given its spectral image."""
     parts = re.compile(
-        rf"({prefix}.*)-(?:METADATA\.XML|SPECTRAL_IMAGE(?:{_RASTER}|(?:\.\w+)?\.hdr))",
+        rf"({prefix}.*)-(?:METADATA\.XML|SPECTRAL_IMAGE(?:_VNIR|_SWIR)?(?:{_RASTER}|(?:\.\w+)?\.hdr))",
         re.IGNORECASE,
     )
 
@@ -26,17 +27,21 @@ def dlr_format(name: str, prefix: str, read: Callable[[Path, Request], StoredIma
         if path.is_dir():
             found = delivery.matching(path, parts)
             delivery.check_one_scene(path, [match[1] for match in found.values()])
-            path = next(iter(found), path)
+            # Of level 1B's two images, neither stands for the folder.
+            path = min(found, key=lambda file: bool(_DETECTOR.search(file.name)), default=path)
         if path.is_dir() or not parts.fullmatch(path.name):
             return None
         if re.search(f"{_RASTER}$", path.name, re.IGNORECASE):
             return path
-        if image := beside(path, "SPECTRAL_IMAGE"):
+        detector = _DETECTOR.search(path.name)
+        if image := beside(path, f"SPECTRAL_IMAGE{detector[0] if detector else ''}"):
             return image
-        raise UnreadableFile(
-            f"{path} has no SPECTRAL_IMAGE file beside it. Level 1B, which has one for each "
-            "detector, is not read; order level 1C or 2A."
-        )
+        if beside(path, "SPECTRAL_IMAGE_VNIR"):
+            raise UnreadableFile(
+                f"{path} is of level 1B, whose detectors do not see the same pixels. Open the "
+                "SPECTRAL_IMAGE_VNIR or the SPECTRAL_IMAGE_SWIR file, or order level 1C or 2A."
+            )
+        raise UnreadableFile(f"{path} has no SPECTRAL_IMAGE file beside it.")
 
     return Format(name, read, shared_endings=(".xml",), claims=claims, priority=1)
 
@@ -57,7 +62,7 @@ def open_product(
     if image.band_axis is None:
         raise UnreadableFile(f"{file} has one band, so it is not the product's spectral image.")
     xml = beside(file, "METADATA", r"\.XML")
-    if not (xml and _describe_by_xml(image, xml)):
+    if not (xml and _describe_by_xml(image, xml, file)):
         if describe_otherwise:
             describe_otherwise(image)
         _doubt(image, file)
@@ -66,13 +71,16 @@ def open_product(
     return image
 
 
-def _describe_by_xml(image: StoredImage, xml: Path) -> bool:
+def _describe_by_xml(image: StoredImage, xml: Path, file: Path) -> bool:
     root = delivery.read_xml(xml)
     bands = root.findall(".//bandcharacterisation/*[wavelengthcenterofband]")
     if not bands:
         return False
     assert image.band_axis is not None
-    if len(bands) != (n_bands := image.data.shape[image.band_axis]):
+    n_bands = image.data.shape[image.band_axis]
+    if detector := _DETECTOR.search(file.name):
+        bands = bands[:n_bands] if detector[1].upper() == "VNIR" else bands[-n_bands:]
+    if len(bands) != n_bands:
         raise UnreadableFile(
             f"{xml} describes {len(bands)} bands, but the image has {n_bands}. If the image was "
             "edited, give it another name, and give its wavelengths and gain."

@@ -20,7 +20,7 @@ from sparse_archetypes.io.readers.variables import Container, Variable
 
 _TABLES = ("location/glt_y", "location/glt_x")
 _CUBES = ("reflectance", "radiance")
-_CLOUD_FLAGS = ("cloud flag", "cirrus flag", "dilated cloud flag")
+_CLOUD_FLAGS = ("cloud flag", "cirrus flag", "dilated cloud flag", "spectf-cloud flag")
 _FILL = -9999
 # The swath lies askew on the map, so a long strip of the map would have to read most of it.
 _TILE_SIDE = 128
@@ -67,7 +67,7 @@ def read(container: Container, request: Request) -> StoredImage:
         crs = crs_of(container.attributes) or crs_of({"epsg_code": 4326})
         image.fields |= {"crs": crs, "transform": Affine.from_gdal(*grid)}
         image.forget_warning("no_grid")
-        image.notes.append("The swath was put on the map by its lookup table; swath=True keeps it.")
+        image.notes.append("The lookup table put the pixels on the map; swath prevents that.")
     elif request.swath:
         image.forget_warning("no_grid")
     if cube and (masks := _mask_file(container.path)):

@@ -1,4 +1,4 @@
-"""EnMAP L2A and L1C."""
+"""EnMAP L2A and L1C, and L1B one detector at a time."""
 
 from pathlib import Path
 

@@ -8,7 +8,7 @@ from sparse_archetypes.io.readers.containers.finding import image_in
 from sparse_archetypes.io.readers.conventions.values import as_numbers
 from sparse_archetypes.io.readers.errors import UnreadableFile
 from sparse_archetypes.io.readers.products import delivery, in_hdf5
-from sparse_archetypes.io.readers.stored import Request, StoredImage, named_axes
+from sparse_archetypes.io.readers.stored import Request, StoredImage
 from sparse_archetypes.io.readers.variables import Container, Variable
 
 _DETECTORS = {"VNIR_Cube": "Vnir", "SWIR_Cube": "Swir"}
@@ -26,12 +26,8 @@ def read(container: Container, request: Request) -> StoredImage:
         return image_in(container, request)
 
     table = np.hstack([_band_table(container, cube) for cube in cubes])
-    used = np.flatnonzero(table[0] > 0)
-    order = used[np.argsort(table[0, used], kind="stable")]
+    image, order = delivery.join_detectors(list(map(in_hdf5.lazily, cubes)), "YCX", table[0])
     centres, widths, gain, offset = table[:, order]
-    stored = np.concatenate([in_hdf5.lazily(cube) for cube in cubes], axis=1)
-    # One block holds all bands, or the overlap of the detectors would cut it into slivers.
-    image = StoredImage(stored.rechunk({0: "auto", 1: -1})[:, order], named_axes("YCX"), 1)
     image.notes.append(
         f"PRISMA's {' and '.join(cube.leaf for cube in cubes)} gave {len(order)} bands, sorted by "
         f"wavelength; {table.shape[1] - len(order)} unused ones were dropped."

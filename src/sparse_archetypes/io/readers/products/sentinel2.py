@@ -17,6 +17,7 @@ _NAME = re.compile(
     r"(?:_(?P<metres>\d\d)m)?\.(?:jp2|tiff?)"
 )
 _METADATA = ("MTD_MSIL2A.xml", "MTD_MSIL1C.xml")
+_LISTINGS = ("manifest.safe", "MTD_TL.xml")
 # From the top of a product, the bands lie in GRANULE/<tile>/IMG_DATA/R20m.
 _WAY_DOWN = re.compile(r"GRANULE|L(1C|2A)_T\w+|IMG_DATA|R\d\dm")
 _DEPTH = 4
@@ -123,7 +124,8 @@ def _guess_scaling(image: StoredImage, file: Path, day: str) -> None:
 
 
 def _claims(path: Path) -> Path | None:
-    if path.name in _METADATA:
+    is_listing = path.name in _LISTINGS and _files_below(path.parent)
+    if path.name in _METADATA or is_listing:
         return path
     files = _files_below(path) if path.is_dir() else {path: _NAME.fullmatch(path.name)}
     for file, name in files.items():

@@ -10,12 +10,14 @@ from sparse_archetypes.io.readers.stored import Request, StoredImage
 from sparse_archetypes.io.readers.variables import Container, Variable
 
 _GRID, _SWATH = "HDFEOS/GRIDS/HYP", "HDFEOS/SWATHS/HYP"
+_REFLECTANCE = ("surface_reflectance", "ortho_surface_reflectance")
+_RADIANCE = ("toa_radiance", "ortho_radiance")
 _CLOUD_MASKS = ("beta_cloud_mask", "beta_cirrus_mask")
 
 
 def read(container: Container, request: Request) -> StoredImage:
     """Open the cube, whose own attributes describe its bands."""
-    cube = container.find("surface_reflectance") or container.find("toa_radiance")
+    cube = container.find(*_REFLECTANCE) or container.find(*_RADIANCE)
     if cube is None:
         return image_in(container, request)
     in_hdf5.name_axes(container, cube, "CYX")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparse_archetypes.io.readers.attributes import as_text
-from sparse_archetypes.io.readers.errors import UnreadableFile, check_unpacked_size, listed
+from sparse_archetypes.io.readers.errors import UnreadableFile, check_unpacked_size
 from sparse_archetypes.io.readers.missing import without_deleted
 from sparse_archetypes.io.readers.stored import StoredImage, named_axes
 from sparse_archetypes.io.readers.variables import Container, Variable
@@ -58,12 +58,7 @@ def _only_table(container: Container) -> Variable:
     found = [v for v in arrays if v.leaf.lower() in _SPECTRA and not (has_cube and v.leaf == "gt")]
     if not found and not has_cube:
         found = [v for v in arrays if v.rank == 2] or arrays
-    if len(found) != 1:
-        raise UnreadableFile(
-            f"{container.path} holds no single table of spectra; it has "
-            f"{listed(found or container.variables) or 'no arrays'}. Pick one with variable."
-        )
-    return found[0]
+    return container.only(found, "table of spectra")
 
 
 def _names(container: Container) -> list[str]:
