@@ -13,7 +13,7 @@ import numpy as np
 
 from sparse_archetypes.cli import terminal
 from sparse_archetypes.cli.command import USER_ERRORS, explain
-from sparse_archetypes.cli.inputs import open_cube, reading_options
+from sparse_archetypes.cli.inputs import open_cube, reading_options, unseen_options
 from sparse_archetypes.cli.stopping import writing
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.io.result_folder import REPORT, check_target, saved_totals
@@ -63,7 +63,7 @@ class Batch:
     picture: bool = False
     as_json: bool = False
     quiet: bool = False
-    other_inputs: Sequence[Path] = ()
+    recorded: dict[str, Any] = field(default_factory=dict)  # in each result's settings
     _outcomes: dict[Path, dict[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -76,7 +76,7 @@ class Batch:
         }
         # One file's result must not replace another file of the batch either.
         self._inputs_in: dict[Path, list[Path]] = defaultdict(list)
-        for path in filter(Path.exists, [*self.files, *self.other_inputs]):
+        for path in filter(Path.exists, [*self.files, *input_paths(None, self.recorded)]):
             real = path.resolve()
             self._inputs_in[real if real.is_dir() else real.parent].append(path)
         if len(self.files) > 1:
@@ -87,7 +87,7 @@ class Batch:
         """Make the batch of a command's options, and remove its own from them."""
         own = ("files", "output", "overwrite", "envi", "picture", "as_json", "quiet")
         taken = {name: options.pop(name) for name in own if name in options}
-        return cls(**taken, other_inputs=input_paths(None, options))
+        return cls(**taken, recorded=plain(unseen_options(options)))
 
     @contextlib.contextmanager
     def attempt(self, *files: Path) -> Iterator[None]:
@@ -129,8 +129,7 @@ class Batch:
     def save(self, file: Path, result: Unmixing, options: dict[str, Any]) -> None:
         """Write a file's result folder, and say what is in it."""
         folder = self._folders[file]
-        # The library saw only the cube that these options made.
-        result.settings |= plain(reading_options(options))
+        result.settings |= self.recorded | plain(reading_options(options))
         cluster: contextlib.AbstractContextManager[Any] = contextlib.nullcontext()
         if options.get("scheduler") and not isinstance(result.labels, np.ndarray):
             from sparse_archetypes.blocks.cluster import connect

@@ -13,11 +13,14 @@ USER_ERRORS = (ValueError, OSError, ImportError, MemoryError)
 
 
 class TopicOption(click.Option):
-    """An option that the help lists under a heading."""
+    """An option that the help lists under a heading.
 
-    def __init__(self, *args: Any, topic: str, **options: Any) -> None:
+    One that `takes_several` values takes all that follow it, as the shell gives them for ``*.tif``.
+    """
+
+    def __init__(self, *args: Any, topic: str, takes_several: bool = False, **options: Any) -> None:
         super().__init__(*args, **options)
-        self.topic = topic
+        self.topic, self.takes_several = topic, takes_several
 
 
 class Command(click.Command):
@@ -36,12 +39,31 @@ class Command(click.Command):
                 formatter.write_dl(rows)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        args = self._with_flags_repeated(ctx, args)
         _, _, typed = self.make_parser(ctx).parse_args(list(args))
         for option, count in Counter(typed).items():
             # The last of two numbers wins, as is usual. A file or a list would be lost in silence.
             if count > 1 and not option.multiple and values.takes_files_or_lists(option):
                 raise click.UsageError(f"{flag_of(option.name or '')} can be given only once.", ctx)
         return super().parse_args(ctx, args)
+
+    def _with_flags_repeated(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Rewrite ``--control a b`` as ``--control a --control b``, unless b is the only FILE."""
+        several = [p for p in self.params if getattr(p, "takes_several", False)]
+        flags = {flag for parameter in several for flag in parameter.opts}
+        repeated: list[str] = []
+        for word in args:
+            if not word.startswith("-") and flags.intersection(repeated[-2:-1]):
+                repeated.append(repeated[-2])
+            repeated.append(word)
+        if repeated == args:
+            return args
+        found, _, _ = self.make_parser(ctx).parse_args(list(repeated))
+        if isinstance(found.get("files"), tuple) and found["files"]:
+            return repeated
+        if len(repeated) > len(args) + 1:
+            raise click.UsageError(f"Give FILE before {min(flags & {*args})}.", ctx)
+        return args
 
     def invoke(self, ctx: click.Context) -> Any:
         untyped = click.core.ParameterSource.DEFAULT

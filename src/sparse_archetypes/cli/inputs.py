@@ -13,33 +13,16 @@ from sparse_archetypes.cli.flag_wording import flag_of
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.settings import Settings
 
-# Each option that names files of spectra, with the start of the flags for their unit and scale.
-_SPECTRA_OPTIONS = {"fixed_spectra": "spectra", "start_spectra": "spectra", "library": "library"}
-
-
-def read_known_spectra(options: dict[str, Any]) -> dict[str, Any]:
-    """Read the files of spectra, and remove the flags for their unit and scale from `options`.
-
-    They are read once, so that a bad table is one error and not one for every file.
-    """
-    given = {}
-    for prefix in dict.fromkeys(_SPECTRA_OPTIONS.values()):
-        unit, scale = options.pop(f"{prefix}_unit", None), options.pop(f"{prefix}_scale", None)
-        served = [name for name, own in _SPECTRA_OPTIONS.items() if own == prefix]
-        if (unit or scale is not None) and options.keys().isdisjoint(served):
-            needed = " or ".join(map(flag_of, served))
-            raise click.UsageError(f"--{prefix}-{'unit' if unit else 'scale'} needs {needed}.")
-        for name in filter(options.__contains__, served):
-            paths = list(dict.fromkeys(options[name]))
-            try:
-                given[name] = sa.read_spectra(paths, wavelength_unit=unit, scale=scale)
-            except ValueError as error:  # --wavelength-unit is the cube's
-                raise ValueError(str(error).replace("wavelength_unit", f"{prefix}_unit")) from error
-    return given
+# The flags that say how to read a mask, with the names that `read_mask` has for them.
+MASK_OPTIONS = {
+    f"mask_{name}": name for name in ("values", "bits", "invert", "variable", "band", "attribute")
+}
 
 
 def check_settings(options: dict[str, Any]) -> None:
     """Refuse values that no file could use, once and before any file is opened."""
+    if "mask" not in options and (stray := options.keys() & MASK_OPTIONS):
+        raise click.UsageError(f"{flag_of(min(stray))} needs --mask.")
     try:
         Settings.given({name: options[name] for name in Settings.names() if name in options})
     except ValueError as error:
@@ -57,6 +40,8 @@ def open_cube(file: Path, options: dict[str, Any]) -> tuple[Cube, dict[str, Any]
         cube = cube.replace(good_bands=cube.good_bands & ~np.isin(range(cube.n_bands), dropped))
         if "bands" in rest:
             rest["bands"] = sorted({*rest["bands"]} - {*dropped})
+    if choice := {own: rest.pop(name) for name, own in MASK_OPTIONS.items() if name in rest}:
+        rest["mask"] = sa.read_mask(rest["mask"], like=cube, **choice)
     return cube, rest
 
 
@@ -64,3 +49,10 @@ def reading_options(options: dict[str, Any]) -> dict[str, Any]:
     """Return those of `options` that `read_cube` takes."""
     taken = inspect.signature(sa.read_cube).parameters
     return {name: value for name, value in options.items() if name in taken}
+
+
+def unseen_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Return those of `options` that a result would not record: it saw only what they made."""
+    own = ("mask", *MASK_OPTIONS, "drop_bands", "control", "unstained")
+    own += ("library_unit", "library_scale", "spectra_unit", "spectra_scale")
+    return reading_options(options) | {name: options[name] for name in own if name in options}

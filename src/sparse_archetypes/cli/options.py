@@ -112,6 +112,20 @@ _UNIT_HELP = "The unit of the wavelengths in {}, if the files do not say."
 _SCALE_HELP = "Multiplies the values in {}: 0.01 for percent."
 known_spectra = topic(
     Topic.KNOWN_SPECTRA.value,
+    option(
+        "--control",
+        values.FILE,
+        "Single-stain images. Each gives a fixed spectrum, named after its file.",
+        metavar="FILE...",
+        multiple=True,
+        takes_several=True,
+    ),
+    option(
+        "--unstained",
+        values.FILE,
+        "An image with no dye, for the autofluorescence.",
+        metavar="FILE",
+    ),
     *declared(Topic.KNOWN_SPECTRA),
     option("--library-unit", str, _UNIT_HELP.format("the library"), metavar="UNIT"),
     option("--library-scale", values.number(), _SCALE_HELP.format("the library")),
@@ -119,10 +133,35 @@ known_spectra = topic(
     option("--spectra-scale", values.number(), _SCALE_HELP.format("fixed and start spectra")),
 )
 
-kind_of_data, pixels, model, maps, solver, running = (
+pixels = topic(
+    Topic.PIXELS.value,
+    *declared(Topic.PIXELS),
+    option(
+        "--mask-values",
+        values.MASK_VALUES,
+        "Use the pixels that have one of these values in the mask, such as 4,5,6.",
+        **values.JOINING,
+    ),
+    option(
+        "--mask-bits",
+        values.BITS,
+        "Use the pixels in which the mask has any of these bits set; bit 0 is the lowest.",
+        **values.ADDING_UP,
+    ),
+    option("--mask-invert", None, "Use the other pixels, as for a layer that flags clouds."),
+    option(
+        "--mask-band", values.AXIS, "The mask's band, by number from 0 or name.", metavar="BAND"
+    ),
+    option("--mask-variable", str, "The mask's array or layer in its file.", metavar="NAME"),
+    option(
+        "--mask-attribute",
+        str,
+        "The column of a vector file that --mask-values refers to.",
+        metavar="NAME",
+    ),
+)
+
+kind_of_data, model, maps, solver, running = (
     topic(heading.value, *declared(heading))
-    for heading in (
-        *(Topic.KIND_OF_DATA, Topic.PIXELS, Topic.MODEL),
-        *(Topic.MAPS, Topic.SOLVER, Topic.RUNNING),
-    )
+    for heading in (Topic.KIND_OF_DATA, Topic.MODEL, Topic.MAPS, Topic.SOLVER, Topic.RUNNING)
 )

@@ -1,5 +1,6 @@
 """The kinds of value that options take, beyond those that click has."""
 
+import contextlib
 import functools
 import os
 import re
@@ -115,6 +116,13 @@ def _band_numbers(text: str) -> list[int]:
     return sorted(bands)
 
 
+def _numbers_or_names(text: str) -> list[Any]:
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return [kind(item) for item in text.split(",")]
+    return list(_names(text))
+
+
 def _six_numbers(text: str) -> tuple[float, ...]:
     a, b, c, d, e, f = map(float, text.split(","))
     return a, b, c, d, e, f
@@ -135,6 +143,8 @@ def band_ranges(bands: list[int]) -> str:
 FROM_ZERO = Value("N", functools.partial(_whole, least=0), "a whole number from 0 on")
 AXIS = Value("AXIS", lambda text: int(text) if re.fullmatch(r"-?\d+", text) else text, "an axis")
 BANDS = Value("LIST", _band_numbers, "band numbers from 0, such as 0-102,108,110-148")
+BITS = Value("LIST", _band_numbers, "bit numbers from 0, such as 1-4,7")
+MASK_VALUES = Value("VALUES", _numbers_or_names, "numbers or names with commas")
 NAMES = Value("NAMES", _names, "names with commas", is_list=True)
 UNITS = Value(
     "UNITS", lambda text: _names(text) if "," in text else text, "units with commas", is_list=True
@@ -146,6 +156,10 @@ FILE = click.Path(exists=True, path_type=Path)
 ADDING_UP: dict[str, Any] = {
     "multiple": True,
     "callback": lambda _context, _option, lists: sorted(set().union(*lists)),
+}
+JOINING: dict[str, Any] = {
+    "multiple": True,
+    "callback": lambda _context, _option, lists: [item for items in lists for item in items],
 }
 
 

@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 # Tables of spectra are not among these: a result keeps the spectra that it was given.
-_IMAGE_OPTIONS = ("mask", "white", "dark")
+_IMAGE_OPTIONS = ("mask", "white", "dark", "control", "unstained")
 
 
 def input_paths(source: Any, settings: dict[str, Any] | None = None) -> list[Path]:
     """Return `source`, and the images that the options name, as far as they are paths."""
-    named = (source, *((settings or {}).get(option) for option in _IMAGE_OPTIONS))
+    named = [source]
+    for value in map((settings or {}).get, _IMAGE_OPTIONS):
+        named += value if isinstance(value, list) else [value]
     # A layer's name may be no valid path at all, at which Path.exists raises.
     paths = (each for each in named if isinstance(each, str | Path))
     return [Path(each) for each in paths if os.path.exists(each)]  # noqa: PTH110
