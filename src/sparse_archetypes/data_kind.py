@@ -79,4 +79,6 @@ def kind_in_settings(settings: Mapping[str, Any]) -> str | None:
     """Return the kind of data that the options of a call declare, if they do."""
     if settings.get("preset") in DATA_KINDS:
         return str(settings["preset"])
-    return "brightfield" if settings.get("absorbance") else None
+    if settings.get("absorbance"):
+        return "brightfield"
+    return "fluorescence" if settings.get("control") or settings.get("unstained") else None

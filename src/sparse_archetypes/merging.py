@@ -29,7 +29,6 @@ def merged_fields(result: Any, classes: Mapping[str, Sequence[Member] | Member])
         "spectra": np.array([_mean(result.spectra[group], shares[group]) for group in lit]),
         "abundances": _summed(result.abundances, groups),
         "amounts": _summed(result.amounts, lit),
-        "class_signal": _summed(result.signal, groups),
         "labels": _relabelled(result.labels, new_labels),
         "shares": _summed(shares, groups),
         "purest_pixels": result.purest_pixels[leaders],
@@ -38,6 +37,8 @@ def merged_fields(result: Any, classes: Mapping[str, Sequence[Member] | Member])
         "warnings": list(result.warnings),
         "settings": dict(result.settings),
     }
+    if result.class_signal is not None or len(groups) < result.n_archetypes:
+        fields["class_signal"] = _summed(result.signal, groups)
     if result.spread is not None:
         fields["spread"] = np.array([result.spread[group].max() for group in groups])
     if result.matches is not None:

@@ -94,7 +94,7 @@ class Unmixing(Placement):
         For a result of classes: ``entries[class][entry]`` is the share of the class's cover that
         a library entry gave.
     class_signal : array of shape (*image shape, k), or None
-        For a result of classes: the `signal`, which one spectrum for each class cannot give.
+        For a library's or merged classes: the `signal`, which one spectrum for each class cannot give.
     data_kind : str or None
         What the cube's metadata pointed to, such as ``"fluorescence"``. See `main_map`.
     warnings : list of str
@@ -179,9 +179,12 @@ class Unmixing(Placement):
 
         ``"signal"`` for fluorescence, counts, Raman and stains, ``"cover"`` for reflectance, and
         ``"amounts"`` for a movie. A preset decides, or else the cube's metadata. Where neither
-        tells, it is ``"abundances"``, which assumes nothing about the data.
+        tells, it is ``"cover"`` for a library's classes, and else ``"abundances"``, which assumes
+        nothing about the data.
         """
         kind = kind_in_settings(self.settings) or self.data_kind or guess_data_kind(self)
+        if kind is None and self.entries is not None:
+            return "cover"
         # Frames that were unmixed as bands have no footprints.
         return "abundances" if kind == "movie" else MAIN_MAPS.get(kind or "", "abundances")
 
@@ -222,7 +225,7 @@ class Unmixing(Placement):
 
         A class's `signal`, `cover`, `abundances`, `amounts` and share are the sums of its
         members', and it has their pixels in the cluster map. Its spectrum is their mean, weighted
-        by share, so it rebuilds pixels only roughly: `apply` first, and merge after. Its colour,
+        by share, which cannot stand in for them: `apply` first, and merge after. Its colour,
         purest pixel and matches are those of its largest member.
 
         Parameters

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -29,13 +29,27 @@ class Workers:
         if self._pool is None or len(items) == 1:
             yield from map(function, items)
             return
-        running: deque[Future[Outcome]] = deque()
-        for item in items:
-            running.append(self._pool.submit(function, item))
-            if len(running) > 4 * self.count:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+        submit = partial(self._pool.submit, function)
+        yield from in_order(items, submit, Future.result, ahead=4 * self.count)
+
+
+def in_order(
+    items: Iterable[Item],
+    submit: Callable[[Item], Any],
+    wait: Callable[[Any], Outcome],
+    ahead: int,
+) -> Iterator[Outcome]:
+    """Yield each item's outcome in turn, with up to `ahead` more futures at work meanwhile."""
+    waiting, running = deque(items), deque[Any]()
+    try:
+        while waiting or running:
+            while waiting and len(running) <= ahead:
+                running.append(submit(waiting.popleft()))
+            yield wait(running[0])
+            running.popleft()
+    finally:
+        for future in running:
+            future.cancel()
 
 
 SERIAL = Workers()

@@ -12,7 +12,7 @@ def preview_of(abundances, **fields):
     """Return a preview that holds only the abundances, in red and blue."""
     placement = {"axis_names": None, "pixel_size": None, "pixel_units": None, **fields}
     colors = ["#ff0000", "#0000ff"]
-    facts = {"n_archetypes": 2, "colors": colors, "main_map": "abundances"}
+    facts = {"n_archetypes": 2, "colors": colors, "main_map": "abundances", "settings": {}}
     result = SimpleNamespace(labels=abundances[..., 0], **facts, **placement)
     preview = Preview(result)
     raster = stripes.Raster(abundances, ["a", "b"], stacked=True)

@@ -1,10 +1,11 @@
 """Running the passes on a `dask.distributed` cluster, whose workers read their own blocks."""
 
 import time
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from sparse_archetypes.blocks.cutting import Block
 from sparse_archetypes.blocks.file_view import FileView
 from sparse_archetypes.blocks.runners import Outcome
 from sparse_archetypes.progress import Reporter
-from sparse_archetypes.workers import single_threaded_blas
+from sparse_archetypes.workers import in_order, single_threaded_blas
 
 CONNECT_SECONDS = 10
 NO_WORKER_SECONDS = 60
@@ -57,16 +58,12 @@ class ClusterRunner:
     def __call__(
         self, function: Callable[[Block], Outcome], blocks: list[Block], report: Reporter
     ) -> Iterator[Outcome]:
-        waiting, running = deque(blocks), deque[Any]()
-        try:
-            for done in range(len(blocks)):
-                while waiting and len(running) < _BLOCKS_IN_FLIGHT:
-                    running.append(self._submit(function, waiting.popleft()))
-                yield _wait_for(self._client, running[0], report, done / len(blocks))
-                running.popleft()
-        finally:
-            if running:
-                self._client.cancel(list(running))
+        done = count()
+
+        def wait(future: Any) -> Any:
+            return _wait_for(self._client, future, report, next(done) / len(blocks))
+
+        return in_order(blocks, partial(self._submit, function), wait, _BLOCKS_IN_FLIGHT)
 
     def _submit(self, function: Callable[[Block], Any], block: Block) -> Any:
         if FileView.of(block.data) is not None:

@@ -61,9 +61,15 @@ class Stamp:
         return True
 
 
-def stamps_behind(data: Any) -> tuple[Stamp, ...]:
-    """Return the stamps of the files that an array is read from; none if it is in memory."""
-    stamps = (Stamp.of(path) for path in sorted(set(_paths_behind(data))))
+def stamps_behind(data: Any, source: str | None = None) -> tuple[Stamp, ...]:
+    """Return the stamps of the files that an array is read from; none if it is in memory.
+
+    Another library's lazy array may hide its file, which is then taken to be `source`.
+    """
+    paths = set(_paths_behind(data))
+    if not paths and source and not isinstance(data, np.ndarray):
+        paths = {source} if os.path.isfile(source) else paths  # noqa: PTH113 (it may be no path)
+    stamps = map(Stamp.of, sorted(paths))
     return tuple(stamp for stamp in stamps if stamp.digest is not None)
 
 
@@ -78,7 +84,7 @@ def _files_at(path: Path) -> Iterator[Path]:
     if not path.is_dir():
         yield path
     for folder, inner, files in os.walk(path):
-        # Results are often saved inside a product's folder, and are no part of it.
+        # A result may be saved inside a store, and is no part of it.
         inner[:] = sorted(
             name
             for name in inner
@@ -99,12 +105,14 @@ def _paths_behind(data: Any) -> Iterator[str]:
                     yield from _paths_behind(getattr(item, "value", item))
     elif hasattr(data, "wrapped"):
         yield from _paths_behind(data.wrapped)
+    elif hasattr(data, "shape") and "array" in getattr(data, "__dict__", ()):
+        yield from _paths_behind(data.array)
     elif hasattr(data, "shape"):
         places = [
             getattr(getattr(data, "file", None), "filename", None),  # h5py
             getattr(getattr(data, "store", None), "root", None),  # zarr
         ]
         if isinstance(own := getattr(data, "path", None), Path):  # our readers
-            members = getattr(data, "names", ()) if own.is_dir() else ()
-            places = [own / name for name in members] or [own]
+            # Of a product's folder only the bands count: people keep their own files there too.
+            places = getattr(data, "files", [own])
         yield from (os.fspath(place) for place in places if isinstance(place, str | Path))

@@ -54,12 +54,16 @@ def with_flags(message: str) -> str:
         if option is None or not (value or "_" in match["name"]):  # else it is a plain word
             return match[0]
         if option.is_flag and value:
-            flags = option.secondary_opts if value == "=False" else option.opts
-            return flags[-1] if flags else match[0]
+            return as_flag(match["name"], value != "=False")
+        if value == "=None":
+            return as_flag(match["name"], None)
+        if value.startswith("='"):
+            return as_flag(match["name"], value[2:-1])
         return flag_of(match["name"]) + value
 
     # Not within a path or a file's name.
-    pattern = r"(?<![^\s(])(?P<name>[a-z_]+)(?P<value>=(?:True|False)?|(?=[,;)]|\.?(?:\s|$)))"
+    given = r"=(?:True|False|None|'\w+')?"
+    pattern = rf"(?<![^\s(])(?P<name>[a-z_]+)(?P<value>{given}|(?=[,;)]|\.?(?:\s|$)))"
     return re.sub(pattern, reword, message)
 
 

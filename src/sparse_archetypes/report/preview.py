@@ -55,7 +55,7 @@ class ReducedMap:
 class Preview:
     """Pictures of a result's maps, as RGBA of uint8 that is clear where there is no data.
 
-    Where the signal leads, such pixels are black, like the background that they mostly are.
+    Where the signal leads or a background was left out, such pixels are black, as empty ones are.
     A stack is shown as a grid of evenly spaced planes.
 
     Attributes
@@ -79,7 +79,8 @@ class Preview:
         self._result = result
         self._colors = np.array([to_rgb(color) for color in result.colors], np.float32)
         reduced = (n_shown, math.ceil(rows / self._step), math.ceil(columns / self._step))
-        self.is_black_without_data = result.main_map == "signal"
+        has_background = result.settings.get("background") is not None
+        self.is_black_without_data = has_background or result.main_map == "signal"
         channels = dict.fromkeys(shown_maps(result), result.n_archetypes)
         self.maps = {
             name: ReducedMap(self._planes, self._step, np.zeros((*reduced, n), np.float32))

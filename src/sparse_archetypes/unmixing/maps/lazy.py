@@ -25,9 +25,10 @@ def lazy_maps(scene: Scene, make: Callable[[Block], Maps], k: int) -> Maps:
     chunks = tuple(tuple(stop - start for start, stop in axis) for axis in sides)
     places = list(np.ndindex(*map(len, chunks)))
     name = f"unmix-{uuid.uuid4().hex}"
+    blocks = pinned(scene.cube.data, scene.cube.source, scene.blocks)
     shared = {
         (name, *place): (_BlockMaps(make, block),)
-        for place, block in zip(places, pinned(scene.cube.data, scene.blocks), strict=True)
+        for place, block in zip(places, blocks, strict=True)
     }
     arrays: list[Any] = []
     for index, example in enumerate(Maps.empty((0,) * len(chunks), k)):
