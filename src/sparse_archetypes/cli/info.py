@@ -1,5 +1,6 @@
 """``sparse-archetypes info``: what is in a file, without loading its pixels."""
 
+import contextlib
 import math
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,13 @@ from sparse_archetypes.cli import options, terminal
 from sparse_archetypes.cli.command import Command
 from sparse_archetypes.cli.values import band_ranges
 from sparse_archetypes.cube import Cube
+from sparse_archetypes.data_kind import MAIN_MAPS, guess_data_kind
+from sparse_archetypes.io.readers.errors import UnreadableFile
+from sparse_archetypes.io.readers.formats import format_by_ending, recognise
 from sparse_archetypes.io.result_folder import RECORD, is_result_folder, saved_totals
 from sparse_archetypes.spectra import Spectra
 
-_SPECTRA_SUFFIXES = (".csv", ".tsv", ".txt", ".sli")
+_SPECTRA_SUFFIXES = (".csv", ".tsv", ".txt", ".sli", ".xlsx", ".asd", ".sig", ".sed")
 _MOST_NAMES = 8
 
 
@@ -38,21 +42,46 @@ def info(file: Path, as_json: bool = False, **reading: Any) -> None:
             terminal.show_result(result, totals)
             terminal.show_warnings(result.warnings)
         return
-    if file.suffix.lower() in _SPECTRA_SUFFIXES:
-        if set(reading) - {"wavelength_unit"}:
-            raise click.UsageError("Only --wavelength-unit applies to a file of spectra.")
-        spectra = sa.read_spectra(file, **reading)
-        facts, lines = _spectra_facts(spectra), _spectra_lines(spectra)
+    opened = _open(file, reading)
+    if isinstance(opened, Spectra):
+        facts, lines = _spectra_facts(opened), _spectra_lines(opened)
     else:
-        cube = sa.read_cube(file, **reading)
-        facts, lines = _cube_facts(cube), _cube_lines(cube)
+        facts, lines = _cube_facts(opened), _cube_lines(opened)
     if as_json:
         terminal.show_json({"input": file, **facts})
     else:
         click.echo(click.format_filename(file))
         terminal.show_fields({label: text for label, text in lines.items() if text})
         terminal.show_notes(facts["notes"])
-        terminal.show_warnings(facts.get("warnings", ()))
+        terminal.show_warnings(facts["warnings"])
+
+
+def _open(file: Path, reading: dict[str, Any]) -> Cube | Spectra:
+    """Text can be a map or a table, and a folder can hold bands or spectra."""
+    is_for_spectra = reading.keys() <= {"wavelength_unit", "variable"}
+    if file.suffix.lower() in _SPECTRA_SUFFIXES and not _is_text_map(file):
+        if not is_for_spectra:
+            raise click.UsageError("Only --wavelength-unit applies to a file of spectra.")
+        return sa.read_spectra(file, **reading)
+    try:
+        return sa.read_cube(file, **reading)
+    except UnreadableFile:
+        if is_for_spectra and not _holds_arrays(file):
+            with contextlib.suppress(UnreadableFile):
+                return sa.read_spectra(file, **reading)
+        raise
+
+
+def _is_text_map(file: Path) -> bool:
+    with contextlib.suppress(UnreadableFile):
+        return recognise(file, otherwise="table")[1] == "text map"
+    return False
+
+
+def _holds_arrays(file: Path) -> bool:
+    """A matrix that lacks its image's shape would pass for a library, and hide the advice."""
+    declared = format_by_ending(file)
+    return declared is not None and declared.open_container is not None
 
 
 def _cube_facts(cube: Cube) -> dict[str, Any]:
@@ -65,6 +94,7 @@ def _cube_facts(cube: Cube) -> dict[str, Any]:
         "image_shape": cube.image_shape,
         "n_bands": cube.n_bands,
         "dtype": np.dtype(cube.data.dtype).name,
+        "data_kind": guess_data_kind(cube),
         "bad_bands": np.flatnonzero(~cube.good_bands),
         "crs": cube.crs.to_string() if cube.crs else None,
         "transform": None if cube.transform is None else tuple(cube.transform)[:6],
@@ -91,6 +121,8 @@ def _cube_lines(cube: Cube) -> dict[str, str]:
         "Saturates at": _span(cube.ceiling),
         "Pixel size": " x ".join(f"{step:g} {unit or ''}".strip() for step, unit in steps),
     }
+    if (kind := guess_data_kind(cube)) and kind != "movie":
+        lines["Looks like"] = f"{kind}, which is measured on {MAIN_MAPS[kind]}"
     if cube.crs:
         name, code = cube.crs.to_wkt().split('"')[1], cube.crs.to_authority()
         lines["CRS"] = f"{name} ({':'.join(code)})" if code else name
@@ -100,7 +132,15 @@ def _cube_lines(cube: Cube) -> dict[str, str]:
 
 
 def _spectra_facts(spectra: Spectra) -> dict[str, Any]:
-    as_they_are = ("n_bands", "names", "wavelengths", "wavelength_unit", "fwhm", "notes")
+    as_they_are: tuple[str, ...] = (
+        "n_bands",
+        "names",
+        "wavelengths",
+        "wavelength_unit",
+        "fwhm",
+        "notes",
+    )
+    as_they_are += ("warnings", "classes", "attributes")
     return {"n_spectra": len(spectra), **{name: getattr(spectra, name) for name in as_they_are}}
 
 
@@ -109,6 +149,9 @@ def _spectra_lines(spectra: Spectra) -> dict[str, str]:
         "Spectra": f"{len(spectra)}: {_first_few(spectra.names)}",
         "Bands": str(spectra.n_bands),
         "Wavelengths": _wavelengths(spectra),
+        "Values": _span(spectra.values[np.isfinite(spectra.values)]),
+        "Classes": _first_few([*dict.fromkeys(spectra.classes or ())]),
+        "Columns": ", ".join(spectra.attributes),
     }
 
 
@@ -119,7 +162,7 @@ def _wavelengths(described: Cube | Spectra) -> str:
 
 
 def _span(values: Any) -> str:
-    if values is None:
+    if values is None or not np.size(values):
         return ""
     low, high = f"{np.min(values):.7g}", f"{np.max(values):.7g}"
     return low if low == high else f"{low} to {high}"

@@ -13,6 +13,8 @@ import click
 from sparse_archetypes.limits import MAX_BANDS
 from sparse_archetypes.options import Kind, Option
 
+_TAKING_SCANS = ("white", "dark")
+
 
 class Value(click.ParamType):
     """One of some `words`, or else whatever `parse` makes of the text."""
@@ -72,6 +74,8 @@ class PerBand(Value):
             return super().convert(value, param, ctx)
         from sparse_archetypes.io.spectra_files import read_numbers
 
+        if param and param.name in _TAKING_SCANS and _is_image(value):
+            return Path(value)
         column = ((param and param.name) or "wavelength").removesuffix("s")
         try:
             listed, unit = read_numbers(value, column)
@@ -87,6 +91,14 @@ class PerBand(Value):
         except ValueError:
             return text.lower() in self._words
         return True
+
+
+def _is_image(path: str) -> bool:
+    from sparse_archetypes.io.readers.formats import recognise
+
+    with contextlib.suppress(ValueError, OSError):  # the reader of lists says what is wrong
+        return recognise(path, otherwise="table")[1] not in ("table", "text map")
+    return False
 
 
 def takes_files_or_lists(parameter: click.Parameter) -> bool:
