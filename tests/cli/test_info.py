@@ -7,6 +7,7 @@ import pytest
 from sparse_archetypes import Spectra
 from sparse_archetypes.io.exporting import write_spectra
 
+SHIFTS = range(100, 200, 10)
 HEADER = """ENVI
 samples = 20000
 lines = 30000
@@ -54,3 +55,21 @@ def test_a_result_is_summed_up_as_when_it_was_made(run):
 
 def test_a_missing_file_keeps_its_name_in_the_error(run):
     assert run("info band_axis.tif", 1).stderr == "Error: band_axis.tif: File not found.\n"
+
+
+def test_a_library_shows_its_classes_and_columns(run):
+    write_spectra("known.sli", Spectra(np.ones((2, 5)), names=["oak", "sand"]))
+    Path("known.csv").write_text("name,class,site\noak,tree,A\nsand,soil,B\n")
+    text = run("info known.sli").stdout
+    assert "tree, soil" in text
+    assert "class, site" in text
+
+
+def test_text_may_be_a_map_and_a_folder_may_hold_spectra(run):
+    rows = [f"{x}\t{y}\t{shift}\t{x + y + 1}" for y in (0, 1) for x in range(3) for shift in SHIFTS]
+    Path("map.txt").write_text("\n".join(["#X\t#Y\t#Wave\t#Intensity", *rows]))
+    assert json.loads(run("info map.txt --json").stdout)["shape"] == [2, 3, len(SHIFTS)]
+    Path("field").mkdir()
+    for name in ("clay", "sand"):
+        write_spectra(f"field/{name}.csv", Spectra(np.ones((1, 5)), names=[name]))
+    assert "2: clay, sand" in run("info field").stdout

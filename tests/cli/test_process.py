@@ -75,3 +75,15 @@ def test_a_signal_in_the_middle_of_saving_leaves_the_earlier_result(run):
     assert process.returncode == -signal.SIGTERM
     assert process.stderr == "Interrupted. Nothing was left half-written.\n"
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+
+
+def test_any_name_prints_on_any_console(run):
+    Path("scene.npy").rename("Łódź.npy")
+    for line in ("unmix Łódź.npy -k 3 --pixel-size 2 --pixel-units um -o 湖", "info Łódź.npy"):
+        process = subprocess.run(
+            [sys.executable, "-m", "sparse_archetypes", *line.split()],
+            capture_output=True,
+            env={**os.environ, "PYTHONIOENCODING": "cp1252"},
+        )
+        assert process.returncode == 0, process.stderr
+        assert process.stdout.decode("cp1252").startswith(r"\u0141ód\u017a.npy")

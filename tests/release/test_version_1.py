@@ -6,12 +6,14 @@ spectrum fixed and the last pixel masked. version_1_movie/ is two rectangles tha
 a baseline of 100, with noise of 0.5.
 """
 
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from sparse_archetypes import MovieUnmixing, load
+from sparse_archetypes.io.result_folder import saved_totals
 
 FOLDER = Path(__file__).with_name("version_1")
 
@@ -89,3 +91,22 @@ def test_nothing_is_lost_in_saving_it_again(name, tmp_path):
     assert (type(second), second.fit) == (type(first), first.fit)
     for attribute in ("spectra", "abundances", "amounts", "labels", "residual", "names", "notes"):
         np.testing.assert_array_equal(getattr(second, attribute), getattr(first, attribute))
+
+
+def test_it_has_the_signal_and_the_cover_that_came_later(scene_weights, scene_spectra):
+    folder = FOLDER.with_name("version_1_stack")
+    result = load(folder)
+
+    signal = np.stack([1000 * scene_weights, 500 * scene_weights]) * scene_spectra.sum(axis=1)
+    signal[1, 5, 6] = np.nan
+    np.testing.assert_allclose(result.signal, signal, atol=0.1)
+    np.testing.assert_allclose(result.cover[0], scene_weights, atol=1e-4)
+    totals = saved_totals(folder, result)
+    np.testing.assert_allclose(totals.signal, np.nansum(signal, axis=(0, 1, 2)), rtol=1e-4)
+    assert (result.band_weights.tolist(), result.unexplained) == ([1] * 8, [])
+
+
+def test_a_new_result_can_replace_it(tmp_path):
+    folder = shutil.copytree(FOLDER, tmp_path / "copy")
+    load(folder).merged({"All": [0, 1, 2]}).save(folder, overwrite=True)
+    assert load(folder).names == ["All"]

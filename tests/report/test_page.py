@@ -1,4 +1,5 @@
 import base64
+import dataclasses
 import io
 from html.parser import HTMLParser
 
@@ -8,6 +9,7 @@ from PIL import Image
 
 from sparse_archetypes import MovieUnmixing, Spectra, unmix
 from sparse_archetypes.io.writers.plot import save_spectra_plot
+from sparse_archetypes.result import Unexplained
 
 AWKWARD = '"><script>$\\alpha{</script> & µ'
 
@@ -94,3 +96,35 @@ def test_a_movie_is_shown_as_footprints_and_time_courses(result, tmp_path):
 def test_the_plot_is_saved_in_the_format_of_its_suffix(result, tmp_path, suffix, start):
     result.names[0] = "$\\broken{$"
     assert save_spectra_plot(result, tmp_path / f"plot.{suffix}").read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("fields", "name", "is_black"),
+    [
+        ({"data_kind": "fluorescence"}, "signal", True),
+        ({"data_kind": "reflectance"}, "cover", False),
+        ({"settings": {"background": "auto"}}, "abundances", True),
+    ],
+)
+def test_the_page_leads_with_the_map_that_suits_the_data(result, tmp_path, fields, name, is_black):
+    result = result.replace(**fields)
+    page = Page(result.save(tmp_path, picture=True))
+
+    assert [each["id"] for each in page.elements if "checked" in each] == [name]
+    totals = np.nansum(result.cover if name == "cover" else result.signal, axis=(0, 1))
+    assert all(f"{total:.4g}" in page.text for total in totals)
+    picture = page.picture(f"{result.names[0]}: {name}")
+    values = getattr(result, name)[:5, :, 0]
+    assert np.corrcoef(picture[:5, :, 0].ravel(), values.ravel())[0, 1] > 0.999
+    assert picture[5, 6].tolist() == [0, 0, 0, 255 * is_black]
+    assert Image.open(tmp_path / "overview.png").width > 1000
+
+
+def test_the_page_says_what_ran_what_is_missed_and_which_entries_were_used(result, tmp_path):
+    result.fit = dataclasses.replace(result.fit, stages=("mip",), mip_gap=1.0, mip_loss=0.02)
+    result.unexplained = [Unexplained(result.spectra[0], (2, 3), 4, 12.5)]
+    result.entries = {"sand": {"dune": 0.75, "beach": 0.25}}
+    text = Page(result.save(tmp_path)).text
+    for expected in (result.fit.describe(), "4 pixels like that at (2, 3)", "dune (75.0%)"):
+        assert expected in text
+    assert "gap 100" not in text

@@ -117,3 +117,13 @@ def test_a_cluster_without_workers_is_a_clear_error(path, monkeypatch):
     empty = LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None)
     with empty, pytest.raises(OSError, match="no worker"):
         unmix(path, 3, scheduler=empty)
+
+
+def test_saving_on_a_cluster_without_workers_ends_in_the_same_way(path, monkeypatch, tmp_path):
+    monkeypatch.setattr(cluster, "NO_WORKER_SECONDS", 0.3)
+    monkeypatch.setattr(mapping, "LARGEST_MAPS_IN_MEMORY", 1000)
+    result = unmix(path, 3)
+    empty = LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None)
+    with empty, Client(empty), pytest.raises(OSError, match="no worker"):
+        result.save(tmp_path / "out")
+    assert not list(tmp_path.iterdir())
