@@ -24,6 +24,8 @@ _AXIS_LETTERS = {word: letter for letter, words in _AXIS_WORDS.items() for word 
 # Cubes that are only a few lines high do exist, so a first axis must be this many times shorter
 # than both others before it is suspected of holding the bands.
 _SHORT_FIRST_AXIS = 16
+# Few instruments have more bands than this and a line about as long, so then twice is enough.
+_MANY_BANDS = 500
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ def resolve_band_axis(
         If there is no `requested` axis, or `strict` forbids the choice.
     """
     shape = tuple(int(side) for side in shape)
-    names = [None] * len(shape) if names is None else list(names)
+    names = list(names or [None for _ in shape])
     letters = [axis_letter(name) if name else None for name in names]
     source = source or f"The {kind}"
     if requested is not None:
@@ -139,8 +141,8 @@ def marked_axis(shape: Sequence[int], letters: Sequence[str | None]) -> int | No
 def _requested_axis(
     requested: object,
     shape: tuple[int, ...],
-    names: list[str | None],
-    letters: list[str | None],
+    names: Sequence[str | None],
+    letters: Sequence[str | None],
     source: str,
 ) -> int:
     if isinstance(requested, str) and requested.removeprefix("-").isdecimal():
@@ -183,7 +185,8 @@ def _doubt(shape: tuple[int, ...], index: int) -> Caution | None:
     if other == 2:
         is_short = 2 * shape[other] < min(plane)
     else:
-        is_short = _SHORT_FIRST_AXIS * shape[other] <= min(plane) and max(plane) <= 2 * min(plane)
+        times = 2 if shape[index] > _MANY_BANDS else _SHORT_FIRST_AXIS
+        is_short = times * shape[other] <= min(plane) and max(plane) <= 2 * min(plane)
     if shape[other] == 1 or not (is_square or is_short):
         return None
     return Caution(

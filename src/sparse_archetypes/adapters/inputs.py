@@ -1,23 +1,34 @@
 """Whatever a user passes as an image or a mask, as a `Cube` or a boolean array. Nothing is read."""
 
 import os
-import re
 from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.adapters.hyperspy_signals import cube_from_signal
 from sparse_archetypes.adapters.layer_masks import mask_from_layer
 from sparse_archetypes.adapters.layers import cube_from_layers, is_layer
+from sparse_archetypes.adapters.spectral_images import cube_from_spectral, is_spectral_image
+from sparse_archetypes.adapters.xarrays import (
+    cube_from_array,
+    cube_from_dataset,
+    image_of_array,
+    is_data_array,
+)
 from sparse_archetypes.band_axis import resolve_band_axis
 from sparse_archetypes.blocks.lazy import as_lazy
 from sparse_archetypes.cube import Cube
+from sparse_archetypes.io.masks.choice import Choice
+from sparse_archetypes.io.masks.files import mask_from_file
 from sparse_archetypes.io.masks.grid import Grid
+from sparse_archetypes.io.masks.raster import raster_mask
+from sparse_archetypes.io.reading import read_cube
 from sparse_archetypes.result import Unmixing
 from sparse_archetypes.settings import Settings
 
 
 def as_cube(data: Any, band_axis: int | str | None = None) -> Cube:
-    """Return a path, a Cube, an array, a napari layer or a list of layers as a Cube.
+    """Return a path, an array, napari layers or another library's image as a Cube.
 
     Raises
     ------
@@ -27,8 +38,6 @@ def as_cube(data: Any, band_axis: int | str | None = None) -> Cube:
         If a file cannot be read.
     """
     if isinstance(data, str | os.PathLike):
-        from sparse_archetypes.io.reading import read_cube
-
         return read_cube(data, band_axis=band_axis)
     if isinstance(data, Cube):
         if band_axis not in (None, -1, len(data.shape) - 1, data.band_axis_name):
@@ -39,10 +48,17 @@ def as_cube(data: Any, band_axis: int | str | None = None) -> Cube:
         return data
     if is_layer(data) or (isinstance(data, list | tuple) and data and is_layer(data[0])):
         return cube_from_layers(data, band_axis)
-    if hasattr(data, "dims") and hasattr(data, "attrs") and hasattr(data, "dtype"):
-        return _from_xarray(data, band_axis)
+    if is_data_array(data):
+        return cube_from_array(data, band_axis)
+    if hasattr(data, "data_vars"):
+        return cube_from_dataset(data, band_axis)
+    if hasattr(data, "axes_manager"):
+        return cube_from_signal(data, band_axis)
+    if is_spectral_image(data):
+        return cube_from_spectral(data, band_axis)
     array = _as_array(data)
     chosen = resolve_band_axis(array.shape, requested=band_axis)
+    assert chosen.index is not None  # Only names can say that an array is one plane.
     warnings = (chosen.warning,) if chosen.warning else ()
     return Cube(np.moveaxis(array, chosen.index, -1), warnings=warnings)
 
@@ -51,6 +67,9 @@ def with_overrides(cube: Cube, settings: Settings) -> Cube:
     """Return the cube with what the user says in place of what its file said."""
     names = ("wavelengths", "nodata", "gain", "offset")
     given = {name: getattr(settings, name) for name in names if getattr(settings, name) is not None}
+    if "gain" in given:
+        settled = (each for each in cube.warnings if getattr(each, "kind", "") != "scaled_twice")
+        given["warnings"] = tuple(settled)
     return cube.replace(**given) if given else cube
 
 
@@ -60,10 +79,11 @@ def as_mask(mask: Any, cube: Cube) -> np.ndarray | None:
         return None
     name = "The mask"
     if isinstance(mask, str | os.PathLike):
-        from sparse_archetypes.io.masks.choice import Choice
-        from sparse_archetypes.io.masks.files import mask_from_file
-
         name, mask = f"The mask {mask}", mask_from_file(mask, Choice(), grid_of(cube))
+    elif is_data_array(mask) and cube.transform is not None:
+        image = image_of_array(mask)
+        if "transform" in image.fields:
+            mask = raster_mask(image, str(mask.name or "array"), Choice(), grid_of(cube))
     values = mask_from_layer(mask, cube) if is_layer(mask) else np.ma.filled(mask, 0)
     return np.broadcast_to(fitted_mask(values, cube.image_shape, name), cube.image_shape)
 
@@ -93,11 +113,10 @@ def grid_of(image: Cube | Unmixing) -> Grid:
 
 def _as_array(data: Any) -> Any:
     if isinstance(data, np.ndarray):
-        return np.asarray(data) if isinstance(data, np.matrix) else data
+        # Other subclasses, such as a matrix or a slice of an ImageArray, index in their own ways.
+        return data if isinstance(data, np.ma.MaskedArray | np.memmap) else np.asarray(data)
     if all(hasattr(data, name) for name in ("chunks", "dtype", "ndim")):
         return as_lazy(data)
-    if hasattr(data, "data_vars"):
-        raise ValueError(f"Cannot unmix a Dataset. Pass one of its arrays: {list(data.data_vars)}.")
     if isinstance(data, list | tuple) and any(map(np.ma.isMA, data)):
         return np.ma.stack(data)
     array = np.asarray(data)
@@ -107,34 +126,3 @@ def _as_array(data: Any) -> Any:
             "Pass a path, a Cube, an array or a napari layer."
         )
     return array
-
-
-def _from_xarray(array: Any, band_axis: int | str | None) -> Cube:
-    from sparse_archetypes.units import standard_wavelengths
-
-    names = tuple(map(str, array.dims))
-    axis = resolve_band_axis(array.shape, names, band_axis).index
-    if axis is None:
-        raise ValueError("The array is a single plane: it has one band, and unmixing needs more.")
-    fields: dict[str, Any] = {}
-    for name, coordinate in array.coords.items():
-        # A coordinate called "band" counts the bands; it is no wavelength unless it has a unit.
-        is_spectral = "units" in coordinate.attrs or re.match("wave|lambda|wl|energy", str(name))
-        if (
-            coordinate.dims == (array.dims[axis],)
-            and coordinate.dtype.kind in "iuf"
-            and is_spectral
-        ):
-            fields["wavelengths"], fields["wavelength_unit"], _ = standard_wavelengths(
-                coordinate.values, coordinate.attrs.get("units"), None
-            )
-    return Cube(
-        np.moveaxis(_as_array(array.data), axis, -1),
-        axis_names=tuple(name.upper() for name in names[:axis] + names[axis + 1 :]),
-        band_axis_name=names[axis],
-        nodata=array.attrs.get("_FillValue", array.attrs.get("nodata")),
-        gain=array.attrs.get("scale_factor"),
-        offset=array.attrs.get("add_offset"),
-        source=None if array.name is None else str(array.name),
-        **fields,
-    )

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from sparse_archetypes.adapters.layer_geometry import (
 from sparse_archetypes.band_axis import BandAxis, resolve_band_axis
 from sparse_archetypes.blocks.lazy import as_lazy
 from sparse_archetypes.cube import Cube
-from sparse_archetypes.io.readers.instruments.channels import names_transmitted_light
+from sparse_archetypes.io.readers.instruments.channels import flag_transmitted_light
 
 _UNNAMED = re.compile(r"(axis |dim_)?-?\d+")
 # How napari's Split Stack names the layer of each band.
@@ -247,21 +246,13 @@ def _cube_from_channels(layers: Sequence[Any]) -> Cube:
     names = tuple(layer.name for layer in layers)
     fields = _wavelengths_in(names) | _fields_of_split_stack(layers, planes[0].shape)
     fields = {"band_names": names} | fields
-    is_lamp = np.array([names_transmitted_light(name) for name in _own_parts(names)])
-    if is_lamp.any() and not is_lamp.all():
-        fields["good_bands"] = fields.get("good_bands", True) & ~is_lamp
-        fields["notes"] = (f"Taken as transmitted light: {', '.join(compress(names, is_lamp))}.",)
+    fields["notes"] = tuple(flag_transmitted_light(fields, names))
     return Cube(
         np.stack(planes, axis=-1),
         source=f"{first.name} and {len(layers) - 1} more",
         **fields,
         **_placement_fields(placement),
     )
-
-
-def _own_parts(names: Sequence[str]) -> list[str]:
-    """Readers call a channel's layer "file :: scene :: channel"."""
-    return [name.rpartition("::")[2] for name in names]
 
 
 def _fields_of_split_stack(layers: Sequence[Any], shape: tuple[int, ...]) -> dict[str, Any]:

@@ -43,6 +43,16 @@ def names_transmitted_light(name: str) -> bool:
     return bool(_TRANSMITTED.fullmatch(re.sub(r"[\W_]", "", name.lower())))
 
 
+def flag_transmitted_light(bands: dict[str, Any], names: Sequence[str]) -> list[str]:
+    """Mark such channels as bad in the fields of a cube whose shape must stay. Return a note."""
+    # Some readers call a channel "file :: scene :: channel".
+    is_lamp = np.array([names_transmitted_light(name.rpartition("::")[2]) for name in names])
+    if not is_lamp.any() or is_lamp.all():
+        return []
+    bands["good_bands"] = bands.get("good_bands", True) & ~is_lamp
+    return [f"Taken as transmitted light: {listed(np.array(names)[is_lamp].tolist())}."]
+
+
 def describe_channels(image: StoredImage, channels: Sequence[Channel]) -> None:
     """Leave out transmitted light along the axis C, and describe the bands if they lie along it.
 
@@ -58,7 +68,7 @@ def describe_channels(image: StoredImage, channels: Sequence[Channel]) -> None:
             image.data = _take(image.data, np.flatnonzero(np.logical_not(dropped)), axis)
             called = [
                 f"{index} ({channels[index].name})" if channels[index].name else index
-                for index in np.flatnonzero(dropped)
+                for index in np.flatnonzero(dropped).tolist()
             ]
             image.notes.append(
                 f"Left out channel {listed(called)}, counting from 0, as transmitted light."

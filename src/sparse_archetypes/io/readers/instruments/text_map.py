@@ -54,7 +54,7 @@ def read_image(path: Path, request: Request) -> StoredImage:
     else:
         places, wavelengths, spectra = _gathered(path, table)
 
-    stated = dict(m.groups() for m in map(_LABSPEC_UNIT.match, lines[: layout.first_line]) if m)
+    stated = {m[1]: m[2] for m in map(_LABSPEC_UNIT.match, lines[: layout.first_line]) if m}
     units = [unit_in_label(heading) for heading in layout.headings] + [None] * (n_axes + 1)
     positions = dict(zip(layout.letters, places.T, strict=True))
     image = place_spectra(path, spectra, positions, units[0] or standard_unit(stated.get("2")))
