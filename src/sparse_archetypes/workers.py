@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import cache, partial
+from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -29,8 +29,8 @@ class Workers:
         if self._pool is None or len(items) == 1:
             yield from map(function, items)
             return
-        submit = partial(self._pool.submit, function)
-        yield from in_order(items, submit, Future.result, ahead=4 * self.count)
+        pool, ahead = self._pool, 4 * self.count
+        yield from in_order(items, lambda item: pool.submit(function, item), Future.result, ahead)
 
 
 def in_order(

@@ -66,7 +66,7 @@ def _read_controls(
     # A pattern such as control_*.tif often takes in the unstained one.
     cubes = [open_cube(file, reading)[0] for file in files if file != unstained]
     blank = open_cube(unstained, reading)[0] if unstained else None
-    if not cubes:
+    if blank is not None and not cubes:
         cubes, blank = [blank], None
     settings = {name: options[name] for name in _FOR_CONTROLS if name in options}
     with terminal.progress_bar("Controls", quiet=quiet) as progress:

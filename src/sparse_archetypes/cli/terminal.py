@@ -74,9 +74,9 @@ def show_result(result: Unmixing, totals: Totals) -> None:
         "Not explained:": findings.unexplained_lines(result),
         "Fit:": [result.fit.describe()] if result.fit else [],
     }
-    for label, texts in lines.items():
+    for opening, texts in lines.items():
         for text in texts:
-            click.echo(f"{label} {one_line(text)}")
+            click.echo(f"{opening} {one_line(text)}")
     show_notes(result.notes)
 
 

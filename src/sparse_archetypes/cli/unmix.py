@@ -113,7 +113,7 @@ def _fit_movie(batch: Batch, file: Path, k: int | str, typed: dict[str, Any]) ->
     if not is_named and "band_axis" not in typed:  # bands come last by custom, but frames first
         cube, settings = batch.open(file, typed | {"band_axis": 0})
     with batch.bar(file) as progress:
-        result = sa.unmix_movie(cube, k, progress=progress, **settings)
+        result = sa.unmix_movie(cube, int(k), progress=progress, **settings)
     batch.save(file, result, typed)
 
 
@@ -125,7 +125,7 @@ def _fit_together(batch: Batch, k: int | str, typed: dict[str, Any]) -> None:
     for file in batch.files:
         with batch.attempt(file):
             cubes[file], settings = batch.open(file, typed)
-            masks.append(settings.get("mask"))
+            masks.append(settings.get("mask", ""))
     if not cubes:
         return
     with batch.attempt(*cubes):
