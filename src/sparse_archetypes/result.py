@@ -13,6 +13,9 @@ from sparse_archetypes.data_kind import MAIN_MAPS, guess_data_kind, kind_in_sett
 from sparse_archetypes.fit_summary import FitSummary
 from sparse_archetypes.merging import Member, merged_fields
 
+# Shade is often given as a tiny number in place of zero, and its amounts are then huge.
+_SHADE = 1e-3
+
 
 class Match(NamedTuple):
     """A library entry, and its spectral angle to an archetype in degrees."""
@@ -168,7 +171,8 @@ class Unmixing(Placement):
         no pixel was used, and where a pixel holds none of the spectra. It is worked out at each
         use, and is lazy if the maps are.
         """
-        cover = self.amounts * self._spectra_in_use.any(axis=1).astype(np.float32)
+        lengths = np.linalg.norm(self._spectra_in_use, axis=1)
+        cover = self.amounts * (lengths > _SHADE * lengths.max()).astype(np.float32)
         total = cover.sum(axis=-1, keepdims=True)
         cover /= np.where(total > 0, total, np.float32(np.nan))
         return cover
