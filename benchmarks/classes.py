@@ -11,7 +11,6 @@ from harness import command_line, table
 from threadpoolctl import threadpool_limits
 
 import sparse_archetypes as sa
-from sparse_archetypes.unmixing.classes.api import unmix_classes
 
 SIDE, SPLITS, NOISE = 50, 5, 0.002
 LANDSAT = np.array([[482, 561, 655, 865, 1609, 2201], [60, 57, 37, 28, 85, 187]], float)
@@ -39,7 +38,7 @@ def simulate(spectra, classes, rng):
 
 
 def ours(cube, library, classes):
-    return unmix_classes(cube, library, classes, n_jobs=1).cover.reshape(SIDE**2, -1)
+    return sa.unmix_classes(cube, library, classes, n_jobs=1).cover.reshape(SIDE**2, -1)
 
 
 def mesma(cube, library, classes, most_classes):

@@ -47,6 +47,7 @@ def assemble(
     result.warnings = [
         *remarks.warnings,
         *pixel_warnings(scene, tally, skips_clipped),
-        *result_warnings(result, tally, options.normalize),
+        # Classes have checks of their own: their mean spectra were not what was mixed.
+        *(result_warnings(result, tally, options.normalize) if result.entries is None else ()),
     ]
     return result

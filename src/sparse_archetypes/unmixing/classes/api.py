@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from sparse_archetypes.blocks.job import ProgressOption, start_job
-from sparse_archetypes.cautions import Caution, Remarks
+from sparse_archetypes.cautions import Remarks
 from sparse_archetypes.colors import palette
 from sparse_archetypes.options import FITTING_TOPICS
 from sparse_archetypes.presets import preset_notes
@@ -14,6 +14,7 @@ from sparse_archetypes.recording import recorded_settings
 from sparse_archetypes.result import Unmixing
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.unmixing.assembling import assemble
+from sparse_archetypes.unmixing.classes.checks import remarks_on_classes
 from sparse_archetypes.unmixing.classes.library import Classes, ClassLibrary
 from sparse_archetypes.unmixing.classes.projection import ClassProjection
 from sparse_archetypes.unmixing.maps.mapping import Mapped, map_scene
@@ -21,9 +22,6 @@ from sparse_archetypes.unmixing.maps.projection import Projection
 from sparse_archetypes.unmixing.prepare.preparing import prepare
 from sparse_archetypes.unmixing.prepare.scene import open_scene
 from sparse_archetypes.unmixing.references.known_spectra import known_spectra
-
-# An error of this share of the signal is far beyond the variation within a class.
-_POOR_FIT = 0.15
 
 
 def unmix_classes(
@@ -80,10 +78,14 @@ def unmix_classes(
         entries = entries.usable_on(bands).on_scale_of(prepared.pilot, bands)
 
         values, k = entries.values[:, bands], len(entries.class_names)
-        projection = ClassProjection.onto(values, entries.classes, settings.min_purity)
+        projection = ClassProjection.onto(
+            values, entries.classes, settings.min_purity, scene.band_weights
+        )
         mapping = job.report.part(0.1, 1, "Making the maps")
         maps, tally = map_scene(scene, cast(Projection, projection), mapping)
 
+    if not tally.n_used:
+        raise scene.no_valid_pixels()
     shares, amounts, cover = np.split(tally.shares, [k, k + len(values)])
     signal = maps.abundances
     total = signal.sum(axis=-1, keepdims=True)
@@ -95,7 +97,7 @@ def unmix_classes(
     return assemble(
         Mapped(scene, spectra, maps, replace(tally, shares=shares)),
         settings,
-        remarks + _remarks_on_fit(cover, tally.squared_error / tally.energy),
+        remarks + remarks_on_classes(entries, spectra, cover, tally),
         names=entries.class_names,
         colors=palette(k),
         n_fixed=k,
@@ -103,19 +105,6 @@ def unmix_classes(
         class_signal=signal,
         settings=recorded,
     )
-
-
-def _remarks_on_fit(cover: np.ndarray, squared_error_share: float) -> Remarks:
-    note = f"Used {np.count_nonzero(cover):,} of the library's {len(cover):,} entries."
-    error = float(np.sqrt(squared_error_share))
-    warning = Caution(
-        "library misfit",
-        f"Mixtures of the library miss the pixels by {error:.0%} of their size.",
-        "Check that both hold the same quantity, such as reflectance, and look at the residual "
-        "for materials that the library lacks.",
-        figures={"error": error},
-    )
-    return Remarks([note], [warning] if error > _POOR_FIT else [])
 
 
 def _mean_spectra(values: np.ndarray, classes: np.ndarray, amounts: np.ndarray) -> np.ndarray:

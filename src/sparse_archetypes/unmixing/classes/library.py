@@ -102,7 +102,7 @@ class ClassLibrary:
         factor = power if 0.4 < ratio / power < 2 else float(f"{ratio:.2g}")
         note = (
             f"The library was multiplied by {factor:g} to match the image, so amounts hold for "
-            "this image only. That does not change cover and signal."
+            "this image only. To compare with other images, use cover or signal."
         )
         return replace(self, values=self.values * factor, remarks=self.remarks + Remarks([note]))
 

@@ -23,7 +23,8 @@ class ClassProjection:
     ``shares`` run on with each entry's summed amount, and then its summed cover.
     """
 
-    basis: np.ndarray  # (bands, d), orthonormal
+    roots: np.ndarray  # (bands,): of the weights, whose mean is 1
+    basis: np.ndarray  # (bands, d), orthonormal, in the weighted bands
     atoms: np.ndarray  # (entries, d), float32, of length 1
     gram: np.ndarray
     lengths: np.ndarray
@@ -34,18 +35,31 @@ class ClassProjection:
     min_purity: float
 
     @classmethod
-    def onto(cls, entries: np.ndarray, classes: np.ndarray, min_purity: float) -> "ClassProjection":
+    def onto(
+        cls,
+        entries: np.ndarray,
+        classes: np.ndarray,
+        min_purity: float,
+        band_weights: np.ndarray | None,
+    ) -> "ClassProjection":
         """Prepare for entries of shape (entries, bands), sorted by their classes, 0 to k - 1."""
-        units = entries / np.linalg.norm(entries, axis=1, keepdims=True)
+        weights = np.ones(entries.shape[1]) if band_weights is None else band_weights
+        roots = np.sqrt(weights / weights.mean())
+        weighted = entries * roots
+        units = weighted / np.linalg.norm(weighted, axis=1, keepdims=True)
         if len(units) <= POOL:
             basis = np.linalg.qr(units.T)[0]
-        else:
+        elif units.shape[1] <= len(units):
             basis = np.linalg.eigh(units.T @ units)[1][:, -_MOST_DIRECTIONS:]
-        lengths = np.linalg.norm(entries @ basis, axis=1)
-        atoms = np.ascontiguousarray(entries @ basis / lengths[:, None], np.float32)
+        else:  # The same directions, from the smaller of the two products.
+            mixes = np.linalg.eigh(units @ units.T)[1][:, -_MOST_DIRECTIONS:]
+            basis = np.linalg.qr(units.T @ mixes[:, ::-1])[0]
+        lengths = np.linalg.norm(weighted @ basis, axis=1)
+        atoms = np.ascontiguousarray(weighted @ basis / lengths[:, None], np.float32)
         pooled = atoms[: len(atoms) if len(atoms) <= POOL else 0].astype(float)
         counts = np.bincount(classes)
         return cls(
+            roots,
             np.ascontiguousarray(basis),
             atoms,
             pooled @ pooled.T,
@@ -60,7 +74,9 @@ class ClassProjection:
     def __call__(self, values: np.ndarray, lengths: np.ndarray, used: np.ndarray) -> Projected:
         """Unmix float32 rows. Those that are not `used` become no-data."""
         rows, k = np.flatnonzero(used), len(self.scales)
-        pixels = values[rows].astype(float)
+        pixels = values[rows] * self.roots
+        lengths, all_errors = np.zeros((2, len(values)))
+        lengths[rows] = np.linalg.norm(pixels, axis=1)
         points = pixels @ self.basis
         amounts, signal = np.zeros((2, len(rows), k))
         errors, usage = np.empty(len(rows)), np.zeros((2, len(self.atoms)))
@@ -72,6 +88,7 @@ class ClassProjection:
         cover = _shares(amounts)
         purity = cover.max(axis=1)
 
+        all_errors[rows] = errors
         maps = Maps.empty((len(values),), k)
         for whole in maps:
             whole[~used] = 0 if whole is maps.labels else np.nan
@@ -90,6 +107,8 @@ class ClassProjection:
             squared_error=float(errors.sum()),
             amount=float(amounts.sum()),
             band_sums=pixels.sum(axis=0),
+            errors=all_errors,
+            lengths=lengths,
         )
 
 
