@@ -57,7 +57,7 @@ def test_mixtures_of_the_entries_are_recovered(vary):
     cube, cover, signal, light = mixed(vary(3))
     result = sa.unmix_classes(cube, as_library(vary(3)))
     assert result.names == NAMES and result.main_map == "cover" and not result.warnings
-    assert_allclose(result.cover, cover, atol=0.01)
+    assert_allclose(result.cover, cover, atol=2e-3)
     assert_allclose(result.signal, signal, atol=5e-3)
     assert_allclose(result.amounts.sum(axis=-1), light, atol=2e-3)
     assert_array_equal(result.labels, result.cover.argmax(axis=-1) + 1)
@@ -68,7 +68,7 @@ def test_entries_name_what_was_used(vary):
     variants = vary(3)
     entries = sa.unmix_classes(mixed(variants[:, 1:2])[0], as_library(variants)).entries
     assert [next(iter(shares)) for shares in entries.values()] == [f"{n} 1" for n in NAMES]
-    assert all(max(shares.values()) > 0.95 for shares in entries.values())
+    assert all(max(shares.values()) > 0.99 for shares in entries.values())
 
 
 @pytest.mark.parametrize(("count", "n_bands"), [(4, 30), (50, 30), (30, 200)])
@@ -211,3 +211,13 @@ def test_what_the_library_cannot_do_is_a_warning_and_an_absent_class_is_none(var
 def test_what_cannot_work_is_refused(scene, scene_spectra, arguments, cause):
     with pytest.raises(ValueError, match=cause):
         sa.unmix_classes(scene, **{"library": scene_spectra, "classes": NAMES} | arguments)
+
+
+def test_noise_does_not_pass_for_a_library_that_misfits(vary):
+    variants = vary(3, n_bands=120)
+    cube, cover, *_ = mixed(variants, noise=0.01)
+    entries = variants.reshape(9, -1)
+    plain = np.array([nnls(entries.T, pixel)[0] for pixel in cube.reshape(-1, 120)])
+    plain = plain.reshape(*cover.shape, 3).sum(axis=-1)
+    plain /= plain.sum(axis=-1, keepdims=True)
+    assert rmse(sa.unmix_classes(cube, as_library(variants)).cover, cover) < rmse(plain, cover)

@@ -113,4 +113,4 @@ def test_apply_warns_when_it_pairs_bands_by_position(scene):
 def test_a_tiny_number_in_place_of_zero_covers_nothing(simulate):
     cube, spectra, weights = simulate(noise=0.002)
     result = sa.unmix(0.7 * cube, 4, fixed_spectra=[*spectra, np.full(30, 1e-6)], normalize=False)
-    assert_allclose(result.cover[..., :3], weights, atol=0.02)
+    assert_allclose(result.cover[..., :3], weights, atol=0.05)

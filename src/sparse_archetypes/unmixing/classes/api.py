@@ -79,7 +79,11 @@ def unmix_classes(
 
         values, k = entries.values[:, bands], len(entries.class_names)
         projection = ClassProjection.onto(
-            values, entries.classes, settings.min_purity, scene.band_weights
+            values,
+            entries.classes,
+            settings.min_purity,
+            scene.band_weights,
+            scene.measured_noise.variances,
         )
         mapping = job.report.part(0.1, 1, "Making the maps")
         maps, tally = map_scene(scene, cast(Projection, projection), mapping)

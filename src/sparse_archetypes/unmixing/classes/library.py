@@ -83,7 +83,7 @@ class ClassLibrary:
         too_few = (counts == 0) | (counts < _FULL_ENOUGH * np.median(counts))
         library = self.without(too_few, "with too few of the image's bands")
         shared = bands[np.isfinite(library.values[:, bands]).all(axis=0)]
-        is_shade = ~library.values[:, shared].any(axis=1) & bool(len(shared))
+        is_shade = np.asarray(~library.values[:, shared].any(axis=1) & bool(len(shared)))
         return library.without(is_shade, "of zeros, since shade is always allowed for", warn=False)
 
     def on_scale_of(self, pixels: np.ndarray, bands: np.ndarray) -> Self:

@@ -13,6 +13,8 @@ _MOST_DIRECTIONS = 64
 # entry's squared amount costs this much for each entry of its class, up to the count beyond which
 # more entries are only more of the same.
 _COST, _MOST_COUNTED = 0.6, 20
+# With fewer bands, the variation within a class would pass for noise.
+_BANDS_THAT_SHOW_NOISE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,7 @@ class ClassProjection:
     costs: np.ndarray
     classes: np.ndarray
     sums: np.ndarray
+    noise: float
     scales: np.ndarray  # one for each class: the mapping counts them
     min_purity: float
 
@@ -41,8 +44,12 @@ class ClassProjection:
         classes: np.ndarray,
         min_purity: float,
         band_weights: np.ndarray | None,
+        variances: np.ndarray,
     ) -> "ClassProjection":
-        """Prepare for entries of shape (entries, bands), sorted by their classes, 0 to k - 1."""
+        """Prepare for entries of shape (entries, bands), sorted by their classes, 0 to k - 1.
+
+        `band_weights` and `variances`, the noise of each band, are those of the scene.
+        """
         weights = np.ones(entries.shape[1]) if band_weights is None else band_weights
         roots = np.sqrt(weights / weights.mean())
         weighted = entries * roots
@@ -58,6 +65,7 @@ class ClassProjection:
         atoms = np.ascontiguousarray(weighted @ basis / lengths[:, None], np.float32)
         pooled = atoms[: len(atoms) if len(atoms) <= POOL else 0].astype(float)
         counts = np.bincount(classes)
+        noise = np.mean((variances * roots**2) @ basis**2)
         return cls(
             roots,
             np.ascontiguousarray(basis),
@@ -67,6 +75,7 @@ class ClassProjection:
             _COST * np.minimum(counts, _MOST_COUNTED)[classes],
             classes.astype(np.int64),
             entries.sum(axis=1),
+            float(noise) if len(roots) >= _BANDS_THAT_SHOW_NOISE else 0.0,
             np.ones(len(counts)),
             float(min_purity),
         )
@@ -82,7 +91,7 @@ class ClassProjection:
         errors, usage = np.empty(len(rows)), np.zeros((2, len(self.atoms)))
         mix_entries(
             points, self.atoms, self.gram, self.lengths, self.costs, self.classes, self.sums,
-            amounts, signal, errors, usage,
+            self.noise, amounts, signal, errors, usage,
         )  # fmt: skip
         errors += np.maximum(lengths[rows] ** 2 - np.einsum("ij,ij->i", points, points), 0)
         cover = _shares(amounts)

@@ -17,7 +17,7 @@ _SMALL_GAIN = 0.05
 _USUAL_TOTAL, _TOTAL_SPREAD = 0.9, 0.5
 # The least error, as a share of the pixel's length. It settles which of several exact fits is
 # taken, where there are more entries than bands.
-_LEAST_ERROR = 1e-4
+_LEAST_ERROR = 1e-5
 
 
 @kernel
@@ -29,6 +29,7 @@ def mix_entries(
     costs: np.ndarray,
     classes: np.ndarray,
     sums: np.ndarray,
+    noise: float,
     amounts: np.ndarray,
     signal: np.ndarray,
     errors: np.ndarray,
@@ -49,6 +50,8 @@ def mix_entries(
         Their products, if they all fit in the pool; else empty.
     lengths, costs, classes, sums : (entries,)
         Each entry's true length, the cost of its squared amount, its class, and its band sum.
+    noise : float
+        The variance of the sensor's noise in one direction of the basis, or 0 if it is not known.
     amounts, signal : (pixels, classes)
         Zeros, to which each class's amount and signal are added.
     errors : (pixels,)
@@ -85,7 +88,8 @@ def mix_entries(
             if error > (1 - _SMALL_GAIN) * before or error < _LEAST_ERROR**2 * energy:
                 break
 
-        doubt = max(error, _LEAST_ERROR**2 * energy)
+        # A wrong entry errs in all bands at once. Noise averages out, and counts as one direction.
+        doubt = max(error - noise * len(point), 0.0) + noise + _LEAST_ERROR**2 * energy
         pull = doubt / _TOTAL_SPREAD**2
         for i in range(size):
             inverse[i] = 1 / lengths[pool[i]]
