@@ -62,9 +62,14 @@ def library(run, scene_spectra):
     write_spectra("library.sli", sa.Spectra(scene_spectra, names=["oak", "clay", "elm"]))
     Path("library.csv").write_text("name,class,kind\noak,a,tree\nclay,a,soil\nelm,b,tree\n")
     Path("classes.txt").write_text("class\ntree\nsoil\ntree\n", "utf-16")
+    Path("padded.csv").write_text("sep=;\ntree;\nsoil;\ntree;\n;\n")
+    Path("table.csv").write_text("name;class\nelm;tree\noak;tree\nclay;soil\n")
+    Path("others.csv").write_text("tree,1\nsoil,2\ntree,3\n")
 
 
-@pytest.mark.parametrize("classes", ["kind", "tree,soil,tree", "classes.txt"])
+@pytest.mark.parametrize(
+    "classes", ["kind", "tree,soil,tree", "classes.txt", "padded.csv", "table.csv"]
+)
 def test_classes_come_from_a_column_a_list_or_a_file(run, library, scene_weights, classes):
     text = run(f"unmix scene.npy --library library.sli --classes {classes} -o out").stdout
     result = sa.load("out")
@@ -96,6 +101,7 @@ def test_a_tables_unit_and_scale_can_be_given(run, scene_spectra, scene_weights)
         ("scene.npy --library library.sli --classes -k 3 --lam 2", 2, "with --lam, -k"),
         ("scene.npy --library library.sli --classes colour", 1, "'class', 'kind'"),
         ("scene.npy --library library.sli --classes a,b", 1, "2 items for 3"),
+        ("scene.npy --library library.sli --classes others.csv", 1, "several columns"),
         ("scene.npy -k 3 --library-scale 0.01", 2, "--library-scale needs --library"),
         ("scene.npy -k 3 --library library.sli --library-scale 0", 2, "above 0"),
         ("--control scene.npy scene.npy scene.npy", 2, "Give FILE before --control"),

@@ -3,6 +3,8 @@
 They are read once, so that a bad one is one error and not one for every file.
 """
 
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ import sparse_archetypes as sa
 from sparse_archetypes.cli import terminal
 from sparse_archetypes.cli.flag_wording import flag_of
 from sparse_archetypes.cli.inputs import open_cube, reading_options
+from sparse_archetypes.io.readers.spectra.classes import table_beside, with_table_beside
 from sparse_archetypes.io.readers.text import read_lines
 from sparse_archetypes.limits import MAX_TABLE_BYTES
 from sparse_archetypes.spectra import Spectra
@@ -81,9 +84,21 @@ def _classes(text: str, library: Spectra) -> str | list[str] | None:
         return None
     if "," in text and (len(text.split(",")) == len(library) or not Path(text).is_file()):
         return [name.strip() for name in text.split(",")]
-    if not Path(text).is_file():
-        return text
-    lines = read_lines(Path(text), MAX_TABLE_BYTES, "a list of classes")
-    names = [line.strip().strip('"') for line in lines if line.strip() and line[0] != "#"]
+    return _classes_in(Path(text), library) if Path(text).is_file() else text
+
+
+def _classes_in(file: Path, library: Spectra) -> list[str]:
+    lines = read_lines(file, MAX_TABLE_BYTES, "a list of classes")
+    names = [line.strip(" \t,;") for line in lines if not re.match(r'#|"?sep=', line)]
+    names = [name for name in names if name]
+    if names and all(re.search("[\t,;]", re.sub('"[^"]*"', "", name)) for name in names):
+        tabled = with_table_beside(replace(library, classes=None), file)
+        if table_beside(file) != file or not tabled.classes:
+            raise ValueError(
+                f"{file} has several columns. Give one class a line, or a .csv file with a column "
+                "of the entries' names and one that is headed class."
+            )
+        return tabled.classes
+    names = [name.strip('"') for name in names]
     has_heading = len(names) == len(library) + 1 and names[0] not in names[1:]
     return names[has_heading:]
