@@ -23,6 +23,7 @@ def axis(first, last, n=8, unit="nm"):
         (axis(400, 2500, unit=None), None),
         ({**axis(400, 700), "source": "dyes.tif"}, "fluorescence"),
         ({**axis(400, 900), "source": "dyes.CZI"}, "fluorescence"),
+        ({**axis(630, 770, 1024), **MICRONS}, None),
         (MICRONS, "fluorescence"),
         ({**axis(600, 1800, unit="1/cm"), **MICRONS}, "raman"),
         ({**axis(0, 20, unit="keV"), **MICRONS}, "counts"),

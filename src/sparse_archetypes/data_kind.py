@@ -62,7 +62,9 @@ def guess_data_kind(image: Any) -> str | None:
         return "reflectance"
     if image.wavelengths is None or image.wavelength_unit not in ("nm", None):
         return "fluorescence" if is_microscopy else None
-    return _by_wavelengths(image, is_microscopy or source.endswith((".tif", ".tiff")))
+    kind = _by_wavelengths(image, is_microscopy or source.endswith((".tif", ".tiff")))
+    # A spectrometer on a microscope sees luminescence or scattering as often as reflectance.
+    return None if is_microscopy and kind == "reflectance" else kind
 
 
 def _by_wavelengths(image: Any, may_be_microscopy: bool) -> str | None:
@@ -81,4 +83,6 @@ def kind_in_settings(settings: Mapping[str, Any]) -> str | None:
         return str(settings["preset"])
     if settings.get("absorbance"):
         return "brightfield"
+    if settings.get("white") is not None:
+        return "reflectance"
     return "fluorescence" if settings.get("control") or settings.get("unstained") else None
