@@ -118,6 +118,7 @@ def test_a_warnings_advice_can_be_typed_as_it_stands(command, remedy):
     [
         ("It set background='auto', dark=2.", "It set --background auto, --dark=2."),
         ("Use normalize=False or mask_clouds=True.", "Use --no-normalize or --mask-clouds."),
+        ("One series was read; series chooses.", "One series was read; --series chooses."),
         ("The mask in a/band_axis is dark.", "The mask in a/band_axis is dark."),
     ],
 )

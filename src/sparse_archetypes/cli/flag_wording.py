@@ -9,6 +9,9 @@ import click
 from sparse_archetypes.cautions import as_argument
 from sparse_archetypes.cli.values import band_ranges
 
+# Before these, a plain word such as "series" is an option's name.
+_AS_SUBJECT = re.compile(" (chooses|picks|does not apply)")
+
 
 def as_flag(name: str, value: Any) -> str:
     """Word an option and its value as they would be typed, such as ``--background auto``."""
@@ -51,7 +54,8 @@ def with_flags(message: str) -> str:
 
     def reword(match: re.Match[str]) -> str:
         option, value = options.get(match["name"]), match["value"] or ""
-        if option is None or not (value or "_" in match["name"]):  # else it is a plain word
+        is_named = value or "_" in match["name"] or _AS_SUBJECT.match(message, match.end())
+        if option is None or not is_named:  # it is a plain word
             return match[0]
         if option.is_flag and value:
             return as_flag(match["name"], value != "=False")
