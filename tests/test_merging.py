@@ -36,6 +36,11 @@ def test_merging_twice_is_merging_once(result):
         assert_allclose(getattr(twice, name), getattr(once, name), rtol=1e-5)
 
 
+def test_shade_adds_no_cover_to_its_class(result):
+    result.spectra[2] *= 1e-6
+    assert_allclose(result.merged({"Trees": [0, 2]}).cover, result.cover[..., :2], rtol=1e-5)
+
+
 def test_lazy_maps_stay_lazy(result):
     names = ("abundances", "amounts", "labels")
     lazy = result.replace(**{name: da.from_array(getattr(result, name), 2) for name in names})

@@ -12,12 +12,13 @@ Member = int | str
 Groups = list[list[int]]
 
 
-def merged_fields(result: Any, classes: Mapping[str, Sequence[Member] | Member]) -> dict[str, Any]:
-    """Return the fields of an `Unmixing` that change when its archetypes are joined."""
+def merged_fields(
+    result: Any, classes: Mapping[str, Sequence[Member] | Member], is_lit: np.ndarray
+) -> dict[str, Any]:
+    """Return the fields of an `Unmixing` that change. `is_lit` is false for a shade spectrum."""
     names, groups = _groups(result.names, classes)
     shares = np.asarray(result.shares)
     leaders = [max(group, key=shares.__getitem__) for group in groups]
-    is_lit = np.nan_to_num(result.spectra).any(axis=1)
     # Shade adds nothing to a class's cover, and must not dim its spectrum.
     lit = [[index for index in group if is_lit[index]] or group for group in groups]
     new_labels = np.zeros(result.n_archetypes + 1, result.labels.dtype)

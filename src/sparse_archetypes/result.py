@@ -97,7 +97,7 @@ class Unmixing(Placement):
         For a result of classes: ``entries[class][entry]`` is the share of the class's cover that
         a library entry gave.
     class_signal : array of shape (*image shape, k), or None
-        For a library's or merged classes: the `signal`, which one spectrum for each class cannot give.
+        For classes, merged ones too: the `signal`, which their mean spectra cannot give.
     data_kind : str or None
         What the cube's metadata pointed to, such as ``"fluorescence"``. See `main_map`.
     warnings : list of str
@@ -171,9 +171,8 @@ class Unmixing(Placement):
         no pixel was used, and where a pixel holds none of the spectra. It is worked out at each
         use, and is lazy if the maps are.
         """
-        lengths = np.linalg.norm(self._spectra_in_use, axis=1)
-        cover = self.amounts * (lengths > _SHADE * lengths.max()).astype(np.float32)
-        total = cover.sum(axis=-1, keepdims=True)
+        cover = self.amounts * self._is_lit.astype(np.float32)
+        total = np.einsum("...k->...", cover)[..., np.newaxis]  # `sum` is slow on a short axis
         cover /= np.where(total > 0, total, np.float32(np.nan))
         return cover
 
@@ -195,6 +194,11 @@ class Unmixing(Placement):
     @property
     def _spectra_in_use(self) -> np.ndarray:
         return np.nan_to_num(self.spectra[:, np.asarray(self.band_weights) > 0])
+
+    @property
+    def _is_lit(self) -> np.ndarray:
+        lengths = np.linalg.norm(self._spectra_in_use, axis=1)
+        return np.asarray(lengths > _SHADE * lengths.max())
 
     def apply(self, other: Any, **options: Any) -> "Unmixing":
         """Map these spectra on another cube, without fitting.
@@ -248,7 +252,7 @@ class Unmixing(Placement):
         ValueError
             If an archetype is unknown or listed twice, a class is empty, or its name is taken.
         """
-        return self.replace(**merged_fields(self, classes))
+        return self.replace(**merged_fields(self, classes, self._is_lit))
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False, **options: Any) -> Path:
         """Write the result folder, all or nothing; `load` reads it back.

@@ -43,9 +43,7 @@ def shown_maps(result: Unmixing) -> list[str]:
     """Return the names of the maps that get pictures, the one that suits the data first."""
     if isinstance(result, MovieUnmixing):
         return [result.main_map]
-    names = dict.fromkeys([result.main_map, *measures(result), "abundances"])
-    # A picture of the amounts is that of the signal, with other numbers on its scale.
-    return [*names] if "signal" in names else [*names, "amounts"]
+    return list(dict.fromkeys([result.main_map, *measures(result), "abundances"]))
 
 
 def lead(result: Unmixing) -> str:

@@ -59,8 +59,8 @@ class Adder:
 
     def store(self, stripe: Any, values: np.ndarray) -> None:
         """Add the values of one stripe, with the channels last."""
-        axes = tuple(range(values.ndim - 1))
-        self.sums[:] += values.sum(axis=axes, dtype=np.float64, where=~np.isnan(values))
+        known = np.where(np.isnan(values), 0, values).reshape(-1, len(self.sums))
+        self.sums[:] += np.einsum("pk->k", known, dtype=np.float64)
 
 
 def _pixel(placement: Placement) -> tuple[float, str]:
