@@ -36,6 +36,7 @@ def takes(option: Option) -> str:
     if option.high < math.inf:
         kind += f" up to {option.high:g}"
     choices = [kind, *map(literal, option.words), "an array" if option.takes_arrays else ""]
+    choices.append("a reference scan or its path" if option.takes_scans else "")
     return ", ".join(filter(None, choices))
 
 

@@ -26,5 +26,6 @@ from .unmixing.movie.footprints import unmix_movie as unmix_movie
 from .unmixing.references.controls import control_spectra as control_spectra
 from .unmixing.references.known_spectra import region_spectrum as region_spectrum
 from .unmixing.references.library import match_library as match_library
+from .unmixing.repeating import prepared_spectrum as prepared_spectrum
 
 __version__: str

@@ -13,8 +13,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from sparse_archetypes.options import check_option
 from sparse_archetypes.progress import ProgressCallback, Reporter
-from sparse_archetypes.settings import SolverSettings, check_option
+from sparse_archetypes.settings import SolverSettings
 from sparse_archetypes.solver.fitting import Fit, fit
 from sparse_archetypes.solver.kernels.rows import Rows
 from sparse_archetypes.solver.kernels.simplex import simplex_weights, squared_distances

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import os
 from dataclasses import dataclass
 from enum import Enum, auto
 from numbers import Integral, Real
@@ -70,6 +71,8 @@ class Option:
         What the command's help calls the value.
     takes_arrays, takes_nan : bool
         Whether Python may pass an array in place of a word, and NaN in place of a number.
+    takes_scans : bool
+        Whether a reference image, or its path, may stand in place of numbers.
     """
 
     default: Any
@@ -84,6 +87,7 @@ class Option:
     flags: str = ""
     metavar: str | None = None
     takes_arrays: bool = False
+    takes_scans: bool = False
     takes_nan: bool = False
 
     @property
@@ -101,8 +105,18 @@ class Option:
             check_option(name, value, self.choices, kind=number, low=self.low, high=self.high)
         elif self.kind is Kind.WORD and (is_word or not self.takes_arrays):
             check_option(name, value, self.choices)
-        elif self.kind is Kind.PER_BAND and self.words and is_word:
+        elif self.kind is Kind.PER_BAND and self.words and is_word and not self.takes_scans:
             check_option(name, value, self.choices, kind=Real)
+        elif self.takes_scans and isinstance(value, str) and value not in self.words:
+            _check_exists(name, value)
+
+
+def _check_exists(name: str, path: str) -> None:
+    if not os.path.lexists(path):
+        raise ValueError(
+            f"{name} must be 'auto', numbers, a reference scan or its path, "
+            f"but there is no file {path!r}."
+        )
 
 
 def option(default: Any, kind: Kind, topic: Topic, text: str, **more: Any) -> Any:

@@ -7,6 +7,9 @@ from sparse_archetypes.cautions import as_argument
 PRESETS: dict[str, dict[str, Any]] = {
     "reflectance": {},
     "fluorescence": {"background": "auto", "dark": "auto"},
+    "brightfield": {"absorbance": True, "background": "auto"},
+    "raman": {"baseline": "auto", "despike": True, "fill_gaps": True},
+    "counts": {},
     # The paper's density, on data whose floor is 0 as the paper's is. On top of an offset, zeros
     # would be holes in the spectra.
     "paper": {

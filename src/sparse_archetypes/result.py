@@ -75,6 +75,9 @@ class Unmixing(Placement):
         As in the cube.
     dark : ndarray of shape (bands,), or None
         The dark offset that was taken off every pixel.
+    preparation : dict
+        The white level, the reference scans and the lines that `despike` spared, packed as text
+        and lists. With `settings`, it lets `apply` and `prepared_spectrum` repeat every step.
     band_weights : ndarray of shape (bands,)
         How much each band counted; 0 for a band left out. Unless given, 1 for each band used.
     n_fixed : int
@@ -124,6 +127,7 @@ class Unmixing(Placement):
     fwhm: np.ndarray | None = None
     dark: np.ndarray | None = None
     band_weights: np.ndarray = None  # type: ignore[assignment]
+    preparation: dict[str, Any] = field(default_factory=dict)
     n_fixed: int = 0
     shares: np.ndarray
     purest_pixels: np.ndarray
@@ -203,8 +207,9 @@ class Unmixing(Placement):
     def apply(self, other: Any, **options: Any) -> "Unmixing":
         """Map these spectra on another cube, without fitting.
 
-        The dark offset and the rules for the background and the labels carry over. So do a gain,
-        an offset and a no-data value that were given to `unmix`, if `other` has none of its own.
+        The references, the steps that prepare a pixel, and the rules for the background and the
+        labels carry over. So do a gain, an offset and a no-data value that were given to `unmix`,
+        if `other` has none of its own.
 
         Parameters
         ----------

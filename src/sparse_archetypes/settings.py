@@ -1,13 +1,12 @@
 """Every option of `unmix`, declared once for the library, the command line and the dock."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from sparse_archetypes.options import Kind, Option, Topic, check_option, option
+from sparse_archetypes.options import Kind, Option, Topic, option
 from sparse_archetypes.presets import PRESETS, with_preset
-
-__all__ = ["Settings", "SolverSettings", "check_option"]
 
 
 # ruff: noqa: RUF009
@@ -133,7 +132,31 @@ class Settings(SolverSettings):
     dark: Any = option(
         None, Kind.PER_BAND, Topic.PIXELS,
         "What the detector reads with no light, which is taken off every pixel.",
-        words=("auto",), label="Dark level",
+        words=("auto",), label="Dark level", takes_scans=True,
+    )
+    white: Any = option(
+        None, Kind.PER_BAND, Topic.PIXELS,
+        "What it reads from a white target or empty glass, which every pixel is divided by.",
+        words=("auto",), label="White level", takes_scans=True,
+    )
+    fill_gaps: bool = option(
+        False, Kind.SWITCH, Topic.PIXELS,
+        "Keep a pixel that lacks up to one band in 20, by filling them from the bands beside them.",
+        label="Fill missing bands",
+    )
+    despike: bool = option(
+        False, Kind.SWITCH, Topic.PIXELS, "Mend the spikes of cosmic rays, and keep their pixels.",
+        label="Mend cosmic rays",
+    )
+    absorbance: bool = option(
+        False, Kind.SWITCH, Topic.PIXELS,
+        "Unmix -log10(value / white): for stains, and anything else seen in transmission.",
+        label="Absorbance",
+    )
+    baseline: Any = option(
+        None, Kind.TEXT, Topic.PIXELS,
+        "Take a smooth background off each pixel: auto, or a method of pybaselines such as arpls.",
+        words=("auto",), label="Baseline", metavar="auto|METHOD",
     )
     saturation: float | None = option(
         None, Kind.NUMBER, Topic.PIXELS,
@@ -199,6 +222,18 @@ class Settings(SolverSettings):
         "Seeds every random step: the same seed gives the same result.",
         words=(None,), low=0, label="Seed", unset="random", flags="--seed",
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.baseline, str | Mapping | None):
+            raise ValueError(
+                "baseline must be 'auto', a method of pybaselines, or a dict of a 'method' and "
+                f"its arguments, not {self.baseline!r}."
+            )
+        if self.absorbance and isinstance(self.dark, str) and self.dark == "auto":
+            raise ValueError(
+                "dark cannot be 'auto' with absorbance: the darkest pixels are stain, not darkness."
+            )
 
     @classmethod
     def given(cls, options: dict[str, Any]) -> Self:

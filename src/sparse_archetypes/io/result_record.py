@@ -24,7 +24,7 @@ _KINDS = {"image": Unmixing, "movie": MovieUnmixing}
 # JSON has no such numbers, so they are written as text.
 _NOT_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 _PER_BAND = ("wavelengths", "fwhm", "dark", "band_weights")
-_LONG = ("spectra", "unexplained", *_PER_BAND)
+_LONG = ("spectra", "unexplained", *_PER_BAND, "preparation")
 _PER_ARCHETYPE = ("shares", "spread")
 _PER_AXIS = ("axis_names", "pixel_size", "pixel_units")
 _TEXT_FIELDS = ("names", "colors", "warnings", "notes", "source", "wavelength_unit", "data_kind")

@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ParamSpec
 
 from sparse_archetypes.blocks.job import ProgressOption
@@ -44,6 +44,11 @@ def unmix(
     mask_clouds: bool = Settings.mask_clouds,
     background: str | float | None = Settings.background,
     dark: Any = Settings.dark,
+    white: Any = Settings.white,
+    fill_gaps: bool = Settings.fill_gaps,
+    despike: bool = Settings.despike,
+    absorbance: bool = Settings.absorbance,
+    baseline: str | Mapping[str, Any] | None = Settings.baseline,
     binning: int | str = Settings.binning,
     saturation: float | None = Settings.saturation,
     reject_outliers: bool = Settings.reject_outliers,
@@ -81,7 +86,7 @@ def unmix(
         With any number of image axes. It is read block by block, and never changed.
     n_archetypes : int or "auto"
         How many materials to find, fixed ones included. See `suggest_n_archetypes`.
-    preset : {"reflectance", "fluorescence", "paper"}, optional
+    preset : {"reflectance", "fluorescence", "brightfield", "raman", "counts", "paper"}, optional
         Sets the options that are not given, and a note lists them. "paper" runs the paper's three
         algorithms in turn.
     band_axis : int or str, optional
@@ -105,9 +110,21 @@ def unmix(
     mask_clouds : bool
         Also leave out the pixels that a product's own flags call cloud, cirrus or cloud shadow.
     background : {"auto", "otsu", "li", "triangle"} or float, optional
-        Leave out pixels whose mean over the bands, after `dark`, is at most this threshold.
-    dark : "auto", float or array of shape (bands,), optional
-        A dark offset to subtract. "auto" takes it from the darkest pixels.
+        Leave out pixels whose mean over the bands, once prepared, is at most this threshold.
+        "auto" leaves out only what cannot be told from empty space, and keeps dim regions whole.
+    dark, white : "auto", float, array of shape (bands,), or a reference scan or its path, optional
+        A pixel becomes ``(value - dark) / (white - dark)``; either may be given alone. "auto"
+        takes the level from the darkest or the brightest pixels. A scan has the image's columns
+        and bands; its lines are averaged, and it is applied column by column.
+    fill_gaps : bool
+        Keep a pixel that lacks up to one band in 20, by filling them from the bands beside them.
+    despike : bool
+        Mend the spikes of cosmic rays. A narrow line that many pixels have is left alone.
+    absorbance : bool
+        Unmix ``-log10(value / white)``. Unless `white` is given, it is found as for "auto".
+    baseline : "auto", str or dict, optional
+        Take a smooth background off each pixel. Besides "auto" it may name a method of
+        pybaselines, which is far slower, or be a dict such as ``{"method": "arpls", "lam": 1e6}``.
     binning : int or "auto"
         Learn the spectra from squares of this side; the maps keep full resolution. "auto" bins when
         noise dominates and neighbouring pixels are alike.

@@ -30,8 +30,12 @@ from sparse_archetypes.unmixing.prepare.weights import (
     with_given_weights,
 )
 from sparse_archetypes.unmixing.references.known_spectra import KnownSpectra, on_bands_of
+from sparse_archetypes.unmixing.repeating import recorded_levels
 
-_INHERITED = ("normalize", "background", "saturation", "label_by", "min_purity", "min_region")
+_INHERITED = (
+    *("normalize", "background", "saturation", "label_by", "min_purity", "min_region"),
+    *("fill_gaps", "despike", "absorbance", "baseline"),
+)
 _FOR_FITTING = {
     name for name, option in Settings.options().items() if option.topic in FITTING_TOPICS
 } - {"normalize"}
@@ -72,8 +76,10 @@ def apply(
         cube = cube.replace(wavelengths=options["wavelengths"])
     known = _on_bands_of(cube, result, result.spectra)
     spectra = known.values
-    if result.dark is not None:
-        inherited["dark"] = np.nan_to_num(_on_bands_of(cube, result, result.dark).values[0])
+    for name, levels in recorded_levels(result).items():
+        if len(levels) == 1:
+            levels = _on_bands_of(cube, result, levels).values[0]
+        inherited[name] = np.nan_to_num(levels) if levels.ndim == 1 else levels
     settings = Settings(**inherited | calibration | options)
 
     with start_job(settings, progress) as job:
@@ -81,6 +87,8 @@ def apply(
         scene = open_scene(cube, settings, job.runner)
         scene = scene.without_bands(np.isnan(spectra).any(axis=0), "not covered by the spectra")
         weights = _weights_like(result, cube, settings)
+        if settings.despike and cube.n_bands == result.spectra.shape[1]:
+            scene = replace(scene, preparation={"lines": result.preparation.get("lines", [])})
         mapped = None
         if not needs_survey(settings) and cube.data.size > _SURVEYED_VALUES:
             trusted = with_levels(with_given_weights(scene, settings.band_weights), None, settings)

@@ -35,6 +35,7 @@ def assemble(
         fwhm=cube.fwhm,
         dark=None if dark is None else scene.on_all_bands(dark),
         band_weights=np.nan_to_num(scene.on_all_bands(scene.band_scales**2)),
+        preparation=dict(scene.preparation),
         shares=tally.shares / tally.n_used,
         purest_pixels=np.column_stack(np.unravel_index(tally.purest, cube.image_shape)),
         explained_variance=tally.explained_variance,

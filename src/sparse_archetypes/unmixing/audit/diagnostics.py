@@ -109,7 +109,7 @@ def result_warnings(result: Unmixing, tally: Tally, normalize: bool) -> list[str
 def _many_are_negative(scene: Scene, tally: Tally) -> bool:
     """Noise around a dark offset that was taken off is negative half of the time."""
     n_values = tally.n_used * len(scene.calibration.bands)
-    return scene.calibration.dark is None and tally.n_negative > _MANY_NEGATIVE * n_values
+    return not scene.calibration.sets_zero and tally.n_negative > _MANY_NEGATIVE * n_values
 
 
 def _are_dependent(spectra: np.ndarray, normalize: bool) -> bool:

@@ -8,8 +8,9 @@ import numpy as np
 
 from sparse_archetypes.blocks.job import ProgressOption, start_job
 from sparse_archetypes.limits import MAX_ARCHETYPES
+from sparse_archetypes.options import check_option
 from sparse_archetypes.progress import Reporter
-from sparse_archetypes.settings import Settings, check_option
+from sparse_archetypes.settings import Settings
 from sparse_archetypes.solver.subspace import leading_axes
 from sparse_archetypes.unmixing.learn.training_set import choose_pixels
 from sparse_archetypes.unmixing.prepare.pixels import FitPixels

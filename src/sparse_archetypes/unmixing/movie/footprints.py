@@ -12,10 +12,11 @@ from sparse_archetypes.blocks.job import Job, ProgressOption, start_job
 from sparse_archetypes.colors import palette
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.limits import MAX_ARCHETYPES
+from sparse_archetypes.options import check_option
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.recording import recorded_settings
 from sparse_archetypes.result import MovieUnmixing
-from sparse_archetypes.settings import Settings, check_option
+from sparse_archetypes.settings import Settings
 from sparse_archetypes.solver.fitting import Fit, fit
 from sparse_archetypes.solver.kernels.rows import Rows
 from sparse_archetypes.solver.selection.auto_lambda import natural_lam

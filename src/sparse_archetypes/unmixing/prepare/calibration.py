@@ -8,6 +8,8 @@ import numpy as np
 from sparse_archetypes.blocks.cutting import Block
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.solver.kernels.compiling import kernel
+from sparse_archetypes.unmixing.prepare.patches import Patches
+from sparse_archetypes.unmixing.prepare.steps.chain import Steps
 
 _COMMON_TYPES = (np.int16, np.uint16, np.float32)
 
@@ -44,8 +46,20 @@ class Calibration:
     nodata: float | None = None
     ceiling: float = np.inf  # stored values from here up are clipped ...
     drop_saturated: bool = False  # ... and their pixels left out
-    background: float = -np.inf  # pixels whose mean value is no higher are left out
-    dark: np.ndarray | None = None  # the part of the offset that took off a dark level
+    background: float = -np.inf  # pixels whose mean value is no higher are left out ...
+    spared: Patches | None = None  # ... unless they lie in these
+    dark: np.ndarray | None = None  # the dark level that the offset takes off
+    steps: Steps | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the gain, the offset and the thresholds are all that there is to apply."""
+        return self.steps is None and self.spared is None
+
+    @property
+    def sets_zero(self) -> bool:
+        """Whether no signal comes out as 0, so that noise is negative half of the time."""
+        return self.dark is not None or (self.steps is not None and self.steps.sets_zero)
 
     @classmethod
     def of(cls, cube: Cube, bands: np.ndarray) -> "Calibration":
@@ -58,9 +72,13 @@ class Calibration:
 
     def keeping(self, kept: np.ndarray) -> "Calibration":
         """Return the rule for those of the bands in use that are true in `kept`."""
-        dark = None if self.dark is None else self.dark[kept]
         return replace(
-            self, bands=self.bands[kept], gain=self.gain[kept], offset=self.offset[kept], dark=dark
+            self,
+            bands=self.bands[kept],
+            gain=self.gain[kept],
+            offset=self.offset[kept],
+            dark=None if self.dark is None else self.dark[kept],
+            steps=None if self.steps is None else self.steps.keeping(kept),
         )
 
     def stored(self, tile: Block) -> np.ndarray:
@@ -72,14 +90,45 @@ class Calibration:
 
     def read(self, tile: Block) -> Pixels:
         """Return the tile's physical values, and what is to be done with each pixel."""
-        values, nodata = self._copy(tile)
-        pixels = self.convert(values, nodata)
+        if self.is_plain:
+            pixels = self._scaled(*self._copy(tile))
+        else:
+            values = self.stored(tile)
+            if tile.mask is not None:  # the steps pass over what is missing
+                values[~tile.mask.ravel()] = np.nan
+            pixels = self.convert(values, tile.positions().ravel())
         if tile.mask is not None:
             pixels.status[~tile.mask.ravel()] = Status.MASKED
         return pixels
 
-    def convert(self, values: np.ndarray, nodata: float = np.nan) -> Pixels:
-        """Turn float32 rows of stored values into physical ones, in place."""
+    def convert(self, values: np.ndarray, positions: np.ndarray) -> Pixels:
+        """Prepare, in place, rows as `stored` gives them, from these places in the flat image."""
+        if self.is_plain:
+            return self._scaled(values)
+        is_blank = ~(np.abs(values) > 0).any(axis=1)
+        unjudged = replace(self, background=-np.inf, drop_saturated=False)
+        pixels = unjudged._scaled(values)
+        at_ceiling = pixels.at_ceiling
+        if self.steps is not None:
+            values = self.steps(values, positions)
+            # What no light reached stays blank, whatever the steps would make of it.
+            values[is_blank] *= 0
+            ones = np.ones(len(self.bands))
+            pixels = Calibration(self.bands, ones, 0 * ones)._scaled(values)
+        status = pixels.status
+        if self.background > -np.inf:
+            with np.errstate(invalid="ignore", over="ignore"):
+                is_dark = values.mean(axis=1) <= self.background
+            if self.spared is not None:
+                is_dark &= ~self.spared.hold(positions)
+            status[is_dark & (status != Status.MISSING)] = Status.BACKGROUND
+        if self.drop_saturated:
+            status[at_ceiling & (status == Status.USED)] = Status.SATURATED
+        n_negative = np.count_nonzero((values < 0)[status == Status.USED])
+        return Pixels(values, pixels.lengths, status, at_ceiling, int(n_negative))
+
+    def _scaled(self, values: np.ndarray, nodata: float = np.nan) -> Pixels:
+        """Apply the gain, the offset and the thresholds to float32 rows, in place."""
         lengths, status = np.empty(len(values)), np.empty(len(values), np.uint8)
         at_ceiling = np.empty(len(values), bool)
         n_negative = _convert(

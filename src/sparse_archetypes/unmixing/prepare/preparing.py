@@ -8,9 +8,10 @@ from sparse_archetypes.cautions import Caution
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.unmixing.prepare.inspection import check_size, inspect
-from sparse_archetypes.unmixing.prepare.levels import sign_warnings, usable_pilot, with_levels
+from sparse_archetypes.unmixing.prepare.levels import usable_pilot, with_levels
 from sparse_archetypes.unmixing.prepare.noise import measure_noise
 from sparse_archetypes.unmixing.prepare.scene import Scene
+from sparse_archetypes.unmixing.prepare.signs import sign_warnings
 from sparse_archetypes.unmixing.prepare.weights import (
     empty_bands,
     mostly_negative,
@@ -51,17 +52,18 @@ def prepare(
     prepared = []
     for scene, found in inspected:
         scene = scene.without_bands(unused, "not usable in every image")
-        scene = with_levels(scene.without_bands(empty, "zero in every pixel"), found, settings)
+        scene = scene.without_bands(empty, "zero in every pixel")
+        scene = with_levels(scene, found, settings, report.part(1, 1))
         pilot, positions = usable_pilot(scene, found)
         check_size(pilot, scene.name)
         scene = replace(scene, noise=measure_noise(pilot, positions))
         prepared.append(Prepared(scene, pilot, found.n_pixels * len(pilot) / len(found.pilot)))
     if isinstance(settings.band_weights, str):
-        prepared = _weighted_by_noise(prepared, may_drop=settings.bands is None)
+        # Where no signal is 0, an empty band is rightly negative in most pixels.
+        may_drop = settings.bands is None and not prepared[0].scene.calibration.sets_zero
+        prepared = _weighted_by_noise(prepared, may_drop)
     prepared = [
-        replace(
-            each, scene=each.scene.remarking(warnings=sign_warnings(each.pilot, each.scene.name))
-        )
+        replace(each, scene=each.scene.remarking(warnings=sign_warnings(each.pilot, each.scene)))
         for each in prepared
     ]
     return _warning_of_dim_scenes(prepared) if settings.normalize and scenes[1:] else prepared

@@ -1,7 +1,7 @@
 """`Scene`: a cube cut into blocks, with the rule by which its pixels are read."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -31,6 +31,7 @@ class Scene:
     remarks: Remarks  # on how it is read
     band_weights: np.ndarray | None = None  # on each used band's squared error; None if all alike
     noise: Noise | None = None  # of the used bands, once it is measured
+    preparation: Mapping[str, Any] = field(default_factory=dict)  # as `Unmixing` records it
 
     @property
     def name(self) -> str:

@@ -161,7 +161,9 @@ def region_spectrum(
         If the region holds no valid pixel.
     """
     settings = Settings.given(options)
-    if isinstance(settings.dark, str):
+    if settings.absorbance and settings.white is None:
+        raise ValueError("A region's own brightest pixels are not white: give white as numbers.")
+    if isinstance(settings.dark, str) and settings.dark == "auto":
         raise ValueError("A region's own darkest pixels are not dark: give dark as numbers.")
     with start_job(settings, progress) as job:
         cube = as_cube(data, settings.band_axis)

@@ -7,8 +7,8 @@ import numpy as np
 
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.metrics import spectral_angles
+from sparse_archetypes.options import check_option
 from sparse_archetypes.result import Match, Unmixing
-from sparse_archetypes.settings import check_option
 from sparse_archetypes.unmixing.references.known_spectra import known_spectra
 
 MATCHES_KEPT = 3
