@@ -71,7 +71,7 @@ class Unmixing(Placement):
         Root mean square error of the rebuilt pixel, in the units of `spectra`.
     names, colors : list of str
         One name and one ``"#rrggbb"`` for each archetype. Change them as you like.
-    wavelengths, wavelength_unit, fwhm
+    wavelengths, wavelength_unit, fwhm, band_names
         As in the cube.
     dark : ndarray of shape (bands,), or None
         The dark offset that was taken off every pixel.
@@ -125,6 +125,7 @@ class Unmixing(Placement):
     wavelengths: np.ndarray | None = None
     wavelength_unit: str | None = None
     fwhm: np.ndarray | None = None
+    band_names: tuple[str, ...] | None = None
     dark: np.ndarray | None = None
     band_weights: np.ndarray = None  # type: ignore[assignment]
     preparation: dict[str, Any] = field(default_factory=dict)
@@ -149,6 +150,8 @@ class Unmixing(Placement):
         # A copy with other bands, made by `replace`, must not keep the old ones' weights.
         if np.shape(self.band_weights) != np.shape(self.spectra)[1:]:
             self.band_weights = np.isfinite(self.spectra).all(axis=0).astype(float)
+        has_names = self.band_names and len(self.band_names) == np.shape(self.spectra)[1]
+        self.band_names = tuple(map(str, self.band_names or ())) if has_names else None
 
     @property
     def n_archetypes(self) -> int:

@@ -206,6 +206,7 @@ def _on_bands_of(cube: Cube, result: Unmixing, values: np.ndarray) -> KnownSpect
         wavelengths=result.wavelengths,
         wavelength_unit=result.wavelength_unit,
         fwhm=result.fwhm,
+        band_names=result.band_names,
         source=f"Applying the result to {cube.source or 'this image'}",
     )
     return on_bands_of(cube, spectra)

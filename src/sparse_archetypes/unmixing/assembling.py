@@ -33,6 +33,7 @@ def assemble(
         wavelengths=cube.wavelengths,
         wavelength_unit=cube.wavelength_unit,
         fwhm=cube.fwhm,
+        band_names=cube.band_names,
         dark=None if dark is None else scene.on_all_bands(dark),
         band_weights=np.nan_to_num(scene.on_all_bands(scene.band_scales**2)),
         preparation=dict(scene.preparation),

@@ -37,6 +37,7 @@ def test_every_field_comes_back(make_result, assert_same, tmp_path):
         layer_placement={"scale": [0.5, 2.0], "units": ["µm", None]},
         names=["NaN", "=1+1", "粘土\n"],
         fwhm=np.full(8, 10.0),
+        band_names=tuple("abcdefgh"),
         dark=np.array([1, 2, np.nan, 4, 5, 6, 7, 8.0]),
         n_fixed=1,
         spread=np.array([0, 0.1, np.nan]),

@@ -5,7 +5,15 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
-from sparse_archetypes import Spectra, match_library, region_spectrum, unmix
+from sparse_archetypes import (
+    Cube,
+    Spectra,
+    load,
+    match_library,
+    region_spectrum,
+    unmix,
+    unmix_together,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -131,3 +139,14 @@ def test_bands_that_a_library_lacks_are_reported(scene, scene_spectra):
     assert any("library" in note and "index 6-7" in note for note in result.notes)
     with pytest.raises(ValueError, match="2 bands in common"):
         match_library(result, Spectra([1, 2], wavelengths=[0, 1]))
+
+
+def test_channels_in_another_order_are_paired_by_name_or_refused(scene, scene_spectra, tmp_path):
+    names = tuple("abcdefgh")
+    cube, turned = Cube(scene, band_names=names), Cube(scene[..., ::-1], band_names=names[::-1])
+    library = Spectra(scene_spectra[:, ::-1], band_names=names[::-1])
+    result = load(unmix(cube, 3, fixed_spectra=library).save(tmp_path / "saved"))
+    np.testing.assert_allclose(result.apply(turned).amounts, result.amounts, atol=1e-4)
+    assert max(best.angle for best, *_ in match_library(result, library)) < 0.01
+    with pytest.raises(ValueError, match="different orders"):
+        unmix_together([cube, turned], 3)

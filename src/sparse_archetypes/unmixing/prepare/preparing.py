@@ -104,9 +104,12 @@ def _warning_of_dim_scenes(prepared: list[Prepared]) -> list[Prepared]:
 
 def _check_same_bands(first: Scene, other: Scene) -> None:
     ours, theirs = first.cube.wavelengths, other.cube.wavelengths
+    names, other_names = (scene.cube.band_names or () for scene in (first, other))
     problem = None
     if first.cube.n_bands != other.cube.n_bands:
         problem = f"they have {first.cube.n_bands} and {other.cube.n_bands} bands"
+    elif names != other_names and sorted(names) == sorted(other_names):
+        problem = "their channels are in different orders"
     elif ours is not None and theirs is not None and len(ours) > 1:
         shift = np.abs(ours - theirs).max()
         if shift > 0.25 * np.median(np.abs(np.diff(ours))):

@@ -39,7 +39,8 @@ def match_library(result: Unmixing, library: Any, *, top: int = MATCHES_KEPT) ->
         If the library and the result have too few bands in common.
     """
     check_option("top", top, kind=Integral, low=1)
-    axis = {name: getattr(result, name) for name in ("wavelengths", "wavelength_unit", "fwhm")}
+    of_bands = ("wavelengths", "wavelength_unit", "fwhm", "band_names")
+    axis = {name: getattr(result, name) for name in of_bands}
     entries = known_spectra("library", library, Cube(result.spectra, **axis))
     return nearest_entries(result.spectra, entries.values, entries.names, top)
 
