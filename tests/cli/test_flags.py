@@ -12,6 +12,7 @@ import sparse_archetypes as sa
 from sparse_archetypes.cautions import Caution
 from sparse_archetypes.cli import main
 from sparse_archetypes.cli.flag_wording import as_flag, with_flags
+from sparse_archetypes.io.exporting import write_map
 
 CENTRES = [400.5 + 50 * band for band in range(8)]
 LINES = "\n".join(map(str, CENTRES))
@@ -82,6 +83,26 @@ def test_a_mask_is_drawn_from_shapes(run, scene):
     assert "one grid" in run(f"unmix scene.npy narrow.npy --together {line} {rye}", 1).stderr
 
 
+@pytest.mark.parametrize("dark", ["dark.npy", "dark.hdr", "dark.txt", "100"])
+def test_white_and_dark_may_be_scans(run, scene, dark):
+    lamp = np.outer(np.linspace(1000, 3000, 7), np.linspace(1, 2, 8))
+    np.save("raw.npy", 100 + scene * lamp)
+    np.save("white.npy", 100 + np.stack([lamp] * 4))
+    np.save("dark.npy", np.full((4, 7, 8), 100))
+    write_map("dark.hdr", np.full((4, 7, 8), 100.0), names=[*"abcdefgh"], stacked=True)
+    np.savetxt("dark.txt", np.full(8, 100), header="dark")
+    run(f"unmix raw.npy -k 3 --white white.npy --dark {dark} -o out")
+    run("apply out raw.npy -o applied")
+    for result in map(sa.load, ("out", "applied")):
+        np.testing.assert_allclose(result.amounts @ result.spectra, scene, atol=0.01)
+    assert sa.load("out").main_map == "cover"
+
+
+def test_an_option_of_a_preset_can_be_turned_off(run):
+    run("unmix scene.npy -k 3 --preset fluorescence --background none --dark none -o out")
+    assert (sa.load("out").n_pixels, sa.load("out").dark) == (42, None)
+
+
 def test_the_command_never_replaces_a_file_that_it_reads(run):
     run("unmix scene.npy -k 3 -o out")
     for line in ("out/amounts.tif -k 2", "scene.npy -k 2 --mask out/labels.tif --mask-values 1,2"):
@@ -101,6 +122,8 @@ def command():
         {"n_archetypes": 6},
         {"background": "auto", "dark": 99.5},
         {"normalize": False},
+        {"background": None, "baseline": None, "band_weights": None},
+        {"baseline": "arpls", "despike": True},
         {"bands": [0, 1, 2, 7]},
         {"wavelength_range": (400.0, 900.0)},
         {"exclude_wavelengths": ((1350.0, 1450.0), (1800.0, 1950.0))},

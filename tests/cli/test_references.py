@@ -51,6 +51,18 @@ def test_controls_and_tables_add_up(run, counts):
     assert "Total signal" in text
 
 
+def test_controls_of_stains_are_turned_into_absorbance_too(run):
+    rng = np.random.default_rng(0)
+    stains = np.array([[0.65, 0.7, 0.29], [0.07, 0.99, 0.11]])
+    amounts = np.zeros((30, 30, 2))
+    amounts[5:25, 5:25] = rng.uniform(0.2, 0.6, (20, 20, 2))
+    for name, used in {"blue": [1, 0], "pink": [0, 1], "slide": [1, 1]}.items():
+        np.save(name, 240 * 10 ** -(amounts * used @ stains) + rng.normal(0, 0.3, (30, 30, 3)))
+    run("unmix slide.npy --preset brightfield --control blue.npy pink.npy -o out")
+    signal = np.nan_to_num(sa.load("out").signal)
+    np.testing.assert_allclose(signal, amounts * stains.sum(axis=1), atol=0.05)
+
+
 def test_a_bad_control_is_a_warning(run, counts):
     np.save("empty.npy", np.random.default_rng(0).poisson(5, (30, 30, 8)))
     outcome = run("unmix cells.npy --control dye_red.npy empty.npy -o out")

@@ -17,12 +17,16 @@ from sparse_archetypes.cli.inputs import open_cube, reading_options
 from sparse_archetypes.io.readers.spectra.classes import table_beside, with_table_beside
 from sparse_archetypes.io.readers.text import read_lines
 from sparse_archetypes.limits import MAX_TABLE_BYTES
+from sparse_archetypes.presets import with_preset
 from sparse_archetypes.spectra import Spectra
 
 # Each option that names files of spectra, with the start of the flags for their unit and scale.
 _SPECTRA_OPTIONS = {"fixed_spectra": "spectra", "start_spectra": "spectra", "library": "library"}
-# What is true of the detector holds for a control too. A mask or a series is the specimen's own.
-_FOR_CONTROLS = ("saturation", "n_jobs", "random_state")
+# A control is prepared as the specimen is. A mask or a series is the specimen's own.
+_FOR_CONTROLS = (
+    *("dark", "white", "fill_gaps", "despike", "absorbance", "baseline", "saturation"),
+    *("n_jobs", "random_state"),
+)
 
 
 def read_references(options: dict[str, Any], quiet: bool) -> dict[str, Any]:
@@ -71,7 +75,11 @@ def _read_controls(
     blank = open_cube(unstained, reading)[0] if unstained else None
     if blank is not None and not cubes:
         cubes, blank = [blank], None
-    settings = {name: options[name] for name in _FOR_CONTROLS if name in options}
+    settings = {
+        name: value for name, value in with_preset(options).items() if name in _FOR_CONTROLS
+    }
+    if settings.get("dark") == "auto":  # a control's background is taken off anyway
+        del settings["dark"]
     with terminal.progress_bar("Controls", quiet=quiet) as progress:
         return sa.control_spectra(cubes, unstained=blank, progress=progress, **settings)
 

@@ -13,8 +13,6 @@ import click
 from sparse_archetypes.limits import MAX_BANDS
 from sparse_archetypes.options import Kind, Option
 
-_TAKING_SCANS = ("white", "dark")
-
 
 class Value(click.ParamType):
     """One of some `words`, or else whatever `parse` makes of the text."""
@@ -65,16 +63,17 @@ class Numbers(list[float]):
 class PerBand(Value):
     """One number or a list of them, typed or in a file, or one of `words`."""
 
-    def __init__(self, *words: str) -> None:
-        expected = "a number, numbers with commas, a text file of them"
-        super().__init__("VALUES", _numbers, expected, words, is_list=True)
+    def __init__(self, *words: str, takes_scans: bool = False) -> None:
+        expected = "a number, numbers with commas, a text file of them" + ", a scan" * takes_scans
+        super().__init__("VALUES" + "|SCAN" * takes_scans, _numbers, expected, words, is_list=True)
+        self._takes_scans = takes_scans
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if not isinstance(value, str) or self._is_typed(value) or not os.path.lexists(value):
             return super().convert(value, param, ctx)
         from sparse_archetypes.io.spectra_files import read_numbers
 
-        if param and param.name in _TAKING_SCANS and _is_image(value):
+        if self._takes_scans and _is_image(value):
             return Path(value)
         column = ((param and param.name) or "wavelength").removesuffix("s")
         try:
@@ -178,7 +177,8 @@ JOINING: dict[str, Any] = {
 def taken_by(option: Option) -> dict[str, Any]:
     """Return the arguments that make a click option take what the library's `option` takes."""
     words = [word for word in option.words if word is not None]
-    if None in option.words and option.kind in (Kind.NUMBER, Kind.PER_BAND):
+    # What a preset or a saved result has set must be possible to turn off.
+    if option.words and None in option.choices and option.kind not in (Kind.WORD, Kind.COUNT):
         words.append("none")
     whole = FROM_ZERO if option.low == 0 else Value("N", int, "a whole number")
     if option.low == 1:
@@ -188,9 +188,9 @@ def taken_by(option: Option) -> dict[str, Any]:
         Kind.SWITCH: {"is_flag": True},
         Kind.NUMBER: {"type": number(*words)},
         Kind.COUNT: {"type": whole},
-        Kind.TEXT: {"type": str},
+        Kind.TEXT: {"type": Value("TEXT", str, "text", tuple(words))},
         Kind.AXIS: {"type": AXIS},
-        Kind.PER_BAND: {"type": PerBand(*words)},
+        Kind.PER_BAND: {"type": PerBand(*words, takes_scans=option.takes_scans)},
         Kind.BANDS: {"type": BANDS, "metavar": "0-102,108,...", **ADDING_UP},
         Kind.RANGE: {"type": (float, float), "metavar": "LOW HIGH"},
         Kind.RANGES: {"type": (float, float), "metavar": "LOW HIGH", "multiple": True},
