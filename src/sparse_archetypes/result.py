@@ -192,11 +192,15 @@ class Unmixing(Placement):
         tells, it is ``"cover"`` for a library's classes, and else ``"abundances"``, which assumes
         nothing about the data.
         """
-        kind = kind_in_settings(self.settings) or self.data_kind or guess_data_kind(self)
+        kind = self._kind
         if kind is None and self.entries is not None:
             return "cover"
         # Frames that were unmixed as bands have no footprints.
         return "abundances" if kind == "movie" else MAIN_MAPS.get(kind or "", "abundances")
+
+    @property
+    def _kind(self) -> str | None:
+        return kind_in_settings(self.settings) or self.data_kind or guess_data_kind(self)
 
     @property
     def _spectra_in_use(self) -> np.ndarray:
@@ -234,7 +238,9 @@ class Unmixing(Placement):
         """
         from sparse_archetypes.unmixing.applying import apply
 
-        return apply(self, other, **options)
+        applied = apply(self, other, **options)
+        applied.data_kind = self._kind or applied.data_kind  # so that the same map leads
+        return applied
 
     def merged(self, classes: Mapping[str, Sequence[Member] | Member]) -> Self:
         """Return a result in which some archetypes are one class. Lazy maps stay lazy.

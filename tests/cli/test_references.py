@@ -40,6 +40,8 @@ def test_controls_give_the_counts_of_each_dye(run, counts, line):
     np.testing.assert_allclose(found, counts, atol=0.02 * counts.sum())
     assert outcome["main_map"] == "signal"
     assert sa.load("out").settings["unstained"] == "blank.npy"
+    run("apply out cells.npy -o applied")
+    assert sa.load("applied").main_map == "signal"
 
 
 def test_controls_and_tables_add_up(run, counts):

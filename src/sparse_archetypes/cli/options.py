@@ -135,7 +135,7 @@ known_spectra = topic(
 
 pixels = topic(
     Topic.PIXELS.value,
-    *declared(Topic.PIXELS),
+    *declared(Topic.PIXELS)[:1],  # --mask, which the next ones steer
     option(
         "--mask-values",
         values.MASK_VALUES,
@@ -159,6 +159,7 @@ pixels = topic(
         "The column of a vector file that --mask-values refers to.",
         metavar="NAME",
     ),
+    *declared(Topic.PIXELS)[1:],
 )
 
 kind_of_data, model, maps, solver, running = (
