@@ -133,6 +133,17 @@ def long(cube):
         (long, None),
         (lambda cube: [["#X", "", "#Y", "", "#Wave", "", "#Intensity"], *long(cube)], None),
         (lambda cube: [["x_um", "y_um", "wavenumber", "counts"], *long(cube)], "1/cm"),
+        (lambda cube: [["x", "y", "wl", "I"], ["um", "um", "nm", "counts"], *long(cube)], None),
+        (
+            lambda cube: (
+                [["id", "value", "wavenumber", "y", "x", "note"]]
+                + [
+                    [7, *row[::-1], "ok"]
+                    for row in sorted(long(cube), key=lambda r: SHIFTS.index(r[2]))
+                ]
+            ),
+            "1/cm",
+        ),
     ],
 )
 def test_text_maps(tmp_path, cube, rows, unit, delimiter, point):
@@ -142,6 +153,24 @@ def test_text_maps(tmp_path, cube, rows, unit, delimiter, point):
     assert_array_equal(found.data, cube)
     assert (list(found.wavelengths), found.wavelength_unit) == (SHIFTS, unit)
     assert found.pixel_size == (0.5, 1.5) and not found.warnings
+
+
+def test_a_table_that_pandas_wrote(tmp_path, cube):
+    import xarray as xr
+
+    axes = {"y": [0, 0.5], "x": [0, 1.5, 3], "wavenumber": SHIFTS}
+    table = xr.DataArray(cube, axes, name="a").T.to_dataframe().reset_index()
+    table.loc[0, "a"] = np.nan
+    table.to_csv(tmp_path / "x.csv")
+    assert_array_equal(read_cube(tmp_path / "x.csv").data.ravel(), [np.nan, *cube.ravel()[1:]])
+
+
+def test_a_bad_cell_among_the_bands_is_named(tmp_path, cube):
+    rows = wide(cube, ["x", "y"])
+    rows[0][3] = "#REF!"
+    (tmp_path / "x.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
+    with pytest.raises(ValueError, match=r"line 1.*'#REF!' is not a number"):
+        read_cube(tmp_path / "x.csv")
 
 
 @pytest.mark.parametrize("is_long", [True, False])
@@ -156,6 +185,7 @@ def test_a_cut_text_map_is_refused(tmp_path, cube, is_long):
     "text",
     [
         "400,1,1,1\n410,1,2,3\n420,1,2,4",
+        "nm,x,y,soil\n400,1,1,1\n410,2,2,3\n420,3,3,3",
         "nm,1,2,3\n400,1,1,1\n410,1,2,3",
         "nm,a,1,2,3\n400,0,1,1,1\n410,0,1,2,3",
         ",1,2,3,4\n400,0,1,1,1\n410,0,1,2,3",

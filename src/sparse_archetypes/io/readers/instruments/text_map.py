@@ -1,4 +1,4 @@
-"""Raman maps as text: one line a spectrum as Horiba writes, or one a value as Renishaw does."""
+"""Maps as text: one line a spectrum as Horiba writes, or one a value as Renishaw and pandas do."""
 
 import re
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from sparse_archetypes.io.readers.spectra.table_cells import Row, numbers_in, re
 from sparse_archetypes.io.readers.stored import Request, StoredImage
 from sparse_archetypes.io.readers.text import decode, read_lines
 from sparse_archetypes.limits import MAX_TABLE_BYTES
-from sparse_archetypes.units import standard_unit, unit_in_label
+from sparse_archetypes.units import names_spectral_axis, standard_unit, unit_in_label
 
 _ENDINGS = (".txt", ".csv", ".tsv")
 # Enough for a long header and a few spectra of several thousand bands.
@@ -24,13 +24,17 @@ _FEWEST_BANDS = 3
 _POSITION = re.compile(
     r"#?\s*(?:pos(?:ition)?[ _]?)?([xyz])(?:[ _]?pos(?:ition)?)?(?:[\W_].*)?", re.I
 )
+_VALUE = re.compile(r"(intensit(y|ies)|counts?|values?|signal|absorbance|reflectance)\b", re.I)
 # LabSpec numbers its axes: the intensity, the bands, then the positions.
 _LABSPEC_UNIT = re.compile(r'"?#AxisUnit\[(\d)\]=[\s";,]*([^\s";,]+)')
 
 
 @dataclass
 class _Layout:
-    """`bands` is the row that holds the band axis; None if each line holds one value."""
+    """`bands` is the row that holds the band axis; None if each line holds one value.
+
+    `columns` are those of the positions, the band and the value, if only their headings tell them.
+    """
 
     first_line: int
     delimiter: str | None
@@ -38,6 +42,7 @@ class _Layout:
     letters: str
     headings: list[str]
     bands: Row | None = None
+    columns: list[int] | None = None
 
 
 def read_image(path: Path, request: Request) -> StoredImage:
@@ -73,6 +78,8 @@ def _layout(path: Path, lines: list[str]) -> _Layout | None:
     if not end:
         return None
     rows, delimiter = split_rows(path, lines[:end])
+    if by_headings := _layout_by_headings(rows, delimiter):
+        return by_headings
     width = max(len(_filled(row)) for row in rows[-2:])  # The last line may be cut short.
     body = [row for row in rows if _is_data(row, width)]
     if len(body) < 2 or width < 4:
@@ -81,8 +88,10 @@ def _layout(path: Path, lines: list[str]) -> _Layout | None:
     cells = _filled(before[-1]) if before else []
     first, second = (_filled(row) for row in body[:2])
 
-    numeric = [cell for cell in cells if readings(cell)]
-    headings = [cell for cell in cells if not readings(cell)]
+    n_headings = next((index for index, cell in enumerate(cells) if readings(cell)), len(cells))
+    headings, numeric = cells[:n_headings], cells[n_headings:]
+    if 2 * sum(bool(readings(cell)) for cell in numeric) <= len(numeric):
+        headings, numeric = cells, []
     letters = "".join(match[1].upper() for match in map(_POSITION.fullmatch, headings) if match)
     is_named = sorted(letters) in (["X", "Y"], ["X", "Y", "Z"])
     if not is_named:
@@ -101,6 +110,29 @@ def _layout(path: Path, lines: list[str]) -> _Layout | None:
     return None
 
 
+def _layout_by_headings(rows: list[Row], delimiter: str | None) -> _Layout | None:
+    """Find headings for x, y, the band and the value, in any order and among other columns."""
+    for index, row in enumerate(rows):
+        cells = [cell.lstrip("# ") for cell in row.cells]
+        matches = enumerate(map(_POSITION.fullmatch, cells))
+        places = {match[1].upper(): column for column, match in matches if match}
+        bands = [column for column, cell in enumerate(cells) if names_spectral_axis(cell)]
+        others = [i for i, cell in enumerate(cells) if cell and i not in (*places.values(), *bands)]
+        values = [column for column in others if _VALUE.match(cells[column])] or others
+        if not ({"X", "Y"} <= places.keys() and len(bands) == len(values) == 1):
+            continue
+        columns = [*places.values(), *bands, *values]
+        body = [each for each in rows[index + 1 :] if len(each.cells) == len(cells)]
+        body = [each for each in body if not each.is_comment and readings(each.cells[columns[0]])]
+        # From one line of a map to the next, the band or the position stays as it is.
+        same = [body[0].cells[i] == body[1].cells[i] for i in columns] if len(body) > 1 else []
+        if same and (same[-2] or all(same[:-2])):
+            headings = [cells[column] for column in columns]
+            letters = "".join(places)
+            return _Layout(body[0].line, delimiter, len(cells), letters, headings, None, columns)
+    return None
+
+
 def _filled(row: Row) -> list[str]:
     return [cell for cell in row.cells if cell]
 
@@ -115,7 +147,10 @@ def _numbers(path: Path, lines: list[str], layout: _Layout, notes: list[str]) ->
     body = lines[skipped:]
     try:  # Plain numbers, which nearly every instrument writes, are read many times faster so.
         delimiter = None if layout.delimiter == "\t" else layout.delimiter
-        return np.loadtxt(body, delimiter=delimiter, ndmin=2)
+        table = np.loadtxt(body, delimiter=delimiter, ndmin=2)
+        if table.shape[1] != layout.n_columns:
+            raise ValueError("Some columns are empty.")
+        return table if layout.columns is None else table[:, layout.columns]
     except ValueError:
         rows, delimiter = split_rows(path, [""] * skipped + body)
     rows = [row for row in rows if not row.is_comment]
@@ -128,21 +163,40 @@ def _numbers(path: Path, lines: list[str], layout: _Layout, notes: list[str]) ->
                 f"have {layout.n_columns}. The file may be truncated."
             )
         del row.cells[layout.n_columns :]
-    return np.array(numbers_in(path, rows, 0, delimiter, notes))
+        if layout.columns:  # The others may hold anything.
+            row.cells = [cell * (i in layout.columns) for i, cell in enumerate(row.cells)]
+    table = np.array(numbers_in(path, rows, 0, delimiter, notes))
+    return table if layout.columns is None else table[:, layout.columns]
 
 
 def _gathered(path: Path, table: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return positions, the band axis and spectra from lines of position, band and value."""
-    repeats = np.flatnonzero(table[:, -2] == table[0, -2])
-    n_bands = repeats[1] if len(repeats) > 1 else len(table)
-    if len(table) % n_bands == 0:
-        blocks = table.reshape(-1, n_bands, table.shape[1])
-        places, bands = blocks[..., :-2], blocks[..., -2]
-        if (places == places[:, :1]).all() and (bands == bands[0]).all():
-            return places[:, 0], bands[0], np.ascontiguousarray(blocks[..., -1])
-    raise UnreadableFile(
-        f"{path} does not have the same {n_bands:,} bands at every position. It may be truncated."
-    )
+    if not np.isfinite(table[:, :-1]).all():
+        raise UnreadableFile(f"{path} has a line whose position or band is missing.")
+    bands, band = _in_order_of_appearance(table[:, -2])
+    # Tiles that overlap visit a position twice, so lines that come band by band stay together.
+    blocks = table.reshape(-1, len(bands), table.shape[1]) if not len(table) % len(bands) else None
+    if blocks is not None:
+        places = blocks[..., :-2]
+        if (places == places[:, :1]).all() and (blocks[..., -2] == bands).all():
+            return places[:, 0], bands, np.ascontiguousarray(blocks[..., -1])
+    places, place = _in_order_of_appearance(table[:, :-2])
+    if not len(table) == len(places) * len(bands) == len(np.unique(place * len(bands) + band)):
+        raise UnreadableFile(
+            f"{path} does not have the same {len(bands):,} bands, once each, at every position. "
+            "It may be truncated."
+        )
+    spectra = np.empty((len(places), len(bands)))
+    spectra[place, band] = table[:, -1]
+    return places, bands, spectra
+
+
+def _in_order_of_appearance(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct values or rows, and which of them each one is."""
+    axis = 0 if values.ndim > 1 else None
+    distinct, first, which = np.unique(values, return_index=True, return_inverse=True, axis=axis)
+    order = np.argsort(first)
+    return distinct[order], np.argsort(order)[which.ravel()]
 
 
 def _claims(path: Path) -> Path | None:
