@@ -14,7 +14,7 @@ from sparse_archetypes.adapters.layer_geometry import (
 from sparse_archetypes.band_axis import BandAxis, resolve_band_axis
 from sparse_archetypes.blocks.lazy import as_lazy
 from sparse_archetypes.cube import Cube
-from sparse_archetypes.io.readers.instruments.channels import flag_transmitted_light
+from sparse_archetypes.io.readers.channels import flag_transmitted_light
 
 _UNNAMED = re.compile(r"(axis |dim_)?-?\d+")
 # How napari's Split Stack names the layer of each band.

@@ -13,10 +13,10 @@ from sparse_archetypes.band_axis import resolve_band_axis
 from sparse_archetypes.blocks.lazy import as_lazy
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.io.readers.attributes import GOOD_BANDS, stated_unit
+from sparse_archetypes.io.readers.channels import flag_transmitted_light
 from sparse_archetypes.io.readers.containers.finding import image_in
 from sparse_archetypes.io.readers.containers.position import describe_position, name_map_axes
 from sparse_archetypes.io.readers.errors import UnreadableFile
-from sparse_archetypes.io.readers.instruments.channels import flag_transmitted_light
 from sparse_archetypes.io.readers.labels import describe_by_labels
 from sparse_archetypes.io.readers.stored import Request, StoredImage, named_axes
 from sparse_archetypes.io.readers.variables import Container, Variable, is_spectral_dimension

@@ -6,8 +6,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from sparse_archetypes.io.readers import tiff
+from sparse_archetypes.io.readers.channels import Channel, describe_channels
 from sparse_archetypes.io.readers.errors import UnreadableFile
-from sparse_archetypes.io.readers.instruments.channels import Channel, describe_channels
 from sparse_archetypes.io.readers.stored import Request, StoredImage
 from sparse_archetypes.io.readers.tiff_pixels import open_tiff
 

@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from sparse_archetypes.io.readers.channels import Channel, describe_channels, set_step
 from sparse_archetypes.io.readers.errors import UnreadableFile, listed
-from sparse_archetypes.io.readers.instruments.channels import Channel, describe_channels, set_step
 from sparse_archetypes.io.readers.labels import describe_by_labels
 from sparse_archetypes.io.readers.stored import StoredImage
 from sparse_archetypes.units import standard_unit

@@ -11,7 +11,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 from sparse_archetypes import read_cube
-from sparse_archetypes.io.readers.instruments.channels import names_transmitted_light
+from sparse_archetypes.io.readers.channels import names_transmitted_light
 
 
 @pytest.fixture

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from sparse_archetypes.io.readers.errors import blaming
-from sparse_archetypes.io.readers.formats import Format
-from sparse_archetypes.io.readers.instruments.channels import (
+from sparse_archetypes.io.readers.channels import (
     Channel,
     describe_channels,
     join_colours,
     set_step,
 )
+from sparse_archetypes.io.readers.errors import blaming
+from sparse_archetypes.io.readers.formats import Format
 from sparse_archetypes.io.readers.instruments.extras import import_extra
 from sparse_archetypes.io.readers.instruments.series import choose_series
 from sparse_archetypes.io.readers.lazy import BlockSource, window_shape
