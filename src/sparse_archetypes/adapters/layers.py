@@ -31,17 +31,6 @@ def is_layer(candidate: Any) -> bool:
     return all(hasattr(candidate.__class__, name) for name in ("data_to_world", "metadata", "data"))
 
 
-def is_image(candidate: Any) -> bool:
-    """Return whether something is a napari Image layer."""
-    return is_layer(candidate) and hasattr(candidate, "rgb")
-
-
-def marks_its_bands(layer: Any) -> bool:
-    """Return whether an image layer says which axis holds its bands, so that none is guessed."""
-    chosen = _band_axis_of(layer)
-    return _stated_band_axis(layer) is not None or (chosen.index is not None and not chosen.note)
-
-
 def full_resolution(layer: Any) -> Any:
     """Return an image layer's array, or the finest level of its pyramid, without reading it."""
     return layer.data[0] if layer.multiscale else layer.data
@@ -88,7 +77,7 @@ def cube_from_layers(layers: Any, band_axis: int | str | None = None) -> Cube:
     if not layers:
         raise ValueError("No layer was given.")
     for layer in layers:
-        if not is_image(layer):
+        if not (is_layer(layer) and hasattr(layer, "rgb")):
             name = getattr(layer, "name", type(layer).__name__)
             raise ValueError(f"{name!r} is not an image layer, so it holds no spectra.")
     if len(layers) == 1:

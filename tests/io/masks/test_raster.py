@@ -78,6 +78,11 @@ def test_one_band_of_several(write):
         read_mask(path, band=6)
 
 
+def test_the_bands_of_an_array_with_unnamed_axes_come_last(tmp_path):
+    np.save(tmp_path / "x.npy", np.dstack([CLASSES == 1, CLASSES == 2]))
+    assert_array_equal(read_mask(tmp_path / "x.npy", band=1), CLASSES == 2)
+
+
 def test_the_colours_of_a_picture_have_no_one_value(write):
     with pytest.raises(ValueError, match="3 bands"):
         read_mask(write(np.stack([CLASSES] * 3)), values=1)

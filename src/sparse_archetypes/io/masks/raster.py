@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.band_axis import resolve_band_axis
 from sparse_archetypes.io.masks.choice import Choice
 from sparse_archetypes.io.masks.grid import Grid, elsewhere
 from sparse_archetypes.io.readers.errors import UnreadableFile, listed
@@ -37,6 +38,8 @@ def raster_mask(image: StoredImage, name: str, choice: Choice, like: Grid | None
 def _bands(image: StoredImage, name: str, choice: Choice) -> list[Any]:
     """Return the one band that counts, or the colours of a picture."""
     axis = image.band_axis
+    if axis is None and choice.band is not None and image.data.ndim > 2:
+        axis = resolve_band_axis(image.data.shape, image.axis_names).index
     if axis is None or (choice.band is None and image.axes[axis].name not in ("C", "S")):
         choice.refuse(("band",), f"{name}, which has no axis of bands")
         return [image.data]

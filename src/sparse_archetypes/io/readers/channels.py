@@ -17,7 +17,7 @@ from sparse_archetypes.units import standard_unit
 # What the makers' software calls such a channel, then perhaps its number or its track. The whole
 # name must match: "trans-Golgi", "td-Tomato" and "S phase" are stains.
 _TRANSMITTED = re.compile(
-    r"(tl|pmt)?(tpmt|trans(mitted|mission)?(light|pmt)?|bright(field)?|bf|dic|phase(contrast)?"
+    r"(tl|pmt)?(tpmt|trans(mitted|mission)?(light|pmt)?|brightfield|bf|dic|phase(contrast)?"
     r"|darkfield|oblique|esid|chd|tld?|td)(t?\d)?"
 )
 

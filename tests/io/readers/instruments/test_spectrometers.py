@@ -165,6 +165,12 @@ def test_a_table_that_pandas_wrote(tmp_path, cube):
     assert_array_equal(read_cube(tmp_path / "x.csv").data.ravel(), [np.nan, *cube.ravel()[1:]])
 
 
+def test_a_missing_position_is_named(tmp_path):
+    (tmp_path / "x.csv").write_text("x,y,wl,I\n,0,400,1\n0,0,410,2\n0,0,420,3\n")
+    with pytest.raises(ValueError, match="position or band is missing"):
+        read_cube(tmp_path / "x.csv")
+
+
 def test_a_bad_cell_among_the_bands_is_named(tmp_path, cube):
     rows = wide(cube, ["x", "y"])
     rows[0][3] = "#REF!"

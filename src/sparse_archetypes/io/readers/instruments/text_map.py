@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -123,10 +123,11 @@ def _layout_by_headings(rows: list[Row], delimiter: str | None) -> _Layout | Non
             continue
         columns = [*places.values(), *bands, *values]
         body = [each for each in rows[index + 1 :] if len(each.cells) == len(cells)]
-        body = [each for each in body if not each.is_comment and readings(each.cells[columns[0]])]
+        numbers = {each.line: [readings(each.cells[i]) for i in columns] for each in body}
+        body = [each for each in body if not each.is_comment and any(numbers[each.line])]
         # From one line of a map to the next, the band or the position stays as it is.
-        same = [body[0].cells[i] == body[1].cells[i] for i in columns] if len(body) > 1 else []
-        if same and (same[-2] or all(same[:-2])):
+        pairs = pairwise(numbers[each.line] for each in body)
+        if any(one[-2] == other[-2] or one[:-2] == other[:-2] for one, other in pairs):
             headings = [cells[column] for column in columns]
             letters = "".join(places)
             return _Layout(body[0].line, delimiter, len(cells), letters, headings, None, columns)

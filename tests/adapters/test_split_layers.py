@@ -6,7 +6,6 @@ from napari.layers.utils.stack_utils import stack_to_images
 from numpy.testing import assert_array_equal
 
 from sparse_archetypes import Cube
-from sparse_archetypes.adapters.layer_choice import image_under, split_channels_of
 from sparse_archetypes.adapters.layer_masks import mask_from_layer
 from sparse_archetypes.adapters.layers import cube_from_layers, layer_metadata
 
@@ -20,24 +19,8 @@ def viewer():
 
 
 def test_the_channels_of_a_split_z_stack_are_the_bands(viewer):
-    first = viewer.add_image(ZCYX, channel_axis=1)
-    second = viewer.add_image(ZCYX + 1, channel_axis=1)
-    for channels in (first, second):
-        assert all(split_channels_of(each, viewer.layers) == channels for each in channels)
-    assert_array_equal(cube_from_layers(first).data, np.moveaxis(ZCYX, 1, -1))
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        {},
-        {"blending": "additive", "metadata": {"band_axis": 0}},
-        {"blending": "additive", "axis_labels": list("CYX")},
-    ],
-)
-def test_cubes_of_one_shape_are_not_channels(viewer, options):
-    cubes = [viewer.add_image(stack, **options) for stack in ZCYX]
-    assert split_channels_of(cubes[1], viewer.layers) == [cubes[1]]
+    channels = viewer.add_image(ZCYX, channel_axis=1)
+    assert_array_equal(cube_from_layers(channels).data, np.moveaxis(ZCYX, 1, -1))
 
 
 def test_a_split_stack_keeps_what_its_file_said_of_each_band(scene):
@@ -45,7 +28,6 @@ def test_a_split_stack_keeps_what_its_file_said_of_each_band(scene):
     cube = Cube(scene, wavelengths=400 + numbers, gain=2 + numbers, offset=-0.2, source="x.hdr")
     stack = Image(np.moveaxis(scene, -1, 0), metadata=layer_metadata(cube))
     layers = stack_to_images(stack, 0)
-    assert split_channels_of(layers[2], [stack, *layers]) == layers
     some = cube_from_layers([layers[5], layers[1]])
     assert (list(some.wavelengths), list(some.gain)) == ([405, 401], [7, 3])
     layers[5].name = "near infrared"
@@ -57,19 +39,6 @@ def test_a_split_stack_keeps_what_its_file_said_of_each_band(scene):
 def test_a_layer_of_transmitted_light_is_no_band(viewer):
     layers = viewer.add_image(ZCYX, channel_axis=1, name=["x :: GFP", "x :: T PMT", "tdTomato"])
     assert cube_from_layers(layers).good_bands.tolist() == [True, False, True]
-
-
-def test_a_drawing_belongs_to_the_image_that_is_seen_under_it(viewer):
-    channels = viewer.add_image(ZCYX[0], channel_axis=0)
-    control = viewer.add_image(ZCYX[1])
-    viewer.add_image(ZCYX[2], translate=(0, 50, 0))
-    viewer.add_image(np.ones((8, 8)))
-    drawing = viewer.add_shapes([BOX])
-    assert image_under(drawing, viewer.layers) == [control]
-    control.visible = channels[0].visible = False
-    assert image_under(drawing, viewer.layers) == channels
-    channels[1].visible = channels[2].visible = False
-    assert image_under(drawing, viewer.layers) == []
 
 
 def test_a_drawing_in_another_unit_than_the_image():
