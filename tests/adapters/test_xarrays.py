@@ -39,6 +39,19 @@ def test_which_coordinates_are_wavelengths(scene, name, unit, is_spectral):
     assert (cube.wavelengths is not None, cube.wavelength_unit) == (is_spectral, unit)
 
 
+def test_a_position_in_nanometres_is_no_wavelength(scene):
+    x = ("x", np.arange(7.0), {"units": "nm"})
+    cube = as_cube(xr.DataArray(np.moveaxis(scene, -1, 0), {"x": x}, ("element", "y", "x")))
+    assert (cube.shape, cube.wavelengths, cube.pixel_units) == ((6, 7, 8), None, (None, "nm"))
+
+
+def test_the_axis_that_is_asked_for_brings_its_own_wavelengths(scene):
+    laser = ("laser", [405, 488], {"units": "nm"})
+    axes = {"laser": laser, "wavelength": NM}
+    array = xr.DataArray([scene, scene], axes, ("laser", "y", "x", "wavelength"))
+    assert list(as_cube(array, "laser").wavelengths) == [405, 488]
+
+
 def test_a_selection_of_bands_is_not_described_by_stale_attributes(scene):
     array = xr.DataArray(scene, {"wavelength": NM}, ("y", "x", "wavelength"), None, {"wl": NM})
     cube = as_cube(array[..., ::-1])

@@ -25,7 +25,10 @@ def cube_of(image: StoredImage, band_axis: int | str | None, source: str | None)
     single = [axis for axis in others if shape[axis] == 1]
     axes = [replace(each, name="Y") if i in single else each for i, each in enumerate(image.axes)]
     label = Path(source or "The array")
-    cube = to_cube(replace(image, axes=axes), label, chosen.index, {})
+    # The doubt about a header's unit advises an option that only `read_cube` has.
+    has_wavelengths = chosen.index == image.band_axis and "wavelengths" in image.bands
+    stated = {"wavelength_unit": image.bands.get("wavelength_unit")} if has_wavelengths else {}
+    cube = to_cube(replace(image, axes=axes), label, chosen.index, stated)
     fields: dict[str, Any] = {"source": source, "axis_names": None}
     if any(names[axis] for axis in others):
         called = (names[axis] or f"axis {place}" for place, axis in enumerate(others))

@@ -73,10 +73,13 @@ def image_of_array(array: Any, band_axis: int | None = None) -> StoredImage:
     container = Container(Path("The array"), coordinates)
     name_map_axes(image, container, variable)
     image.band_axis = _band_axis(image, array)
-    if image.band_axis is None:
+    # The scales of rioxarray's bands belong to that axis, whichever the user takes.
+    if band_axis is not None and "band" not in array.dims:
         image.band_axis = band_axis
 
-    along = _along_bands(array, image.band_axis)
+    likely = resolve_band_axis(array.shape, image.axis_names, stated=image.band_axis).index
+    dimensions = None if likely is None else (array.dims[likely],)
+    along = {str(name): each for name, each in array.coords.items() if each.dims == dimensions}
     _describe_by_coordinates(image, array, along)
     # A selection of bands keeps the attributes of all of them, so its coordinates count for more.
     variable.attributes = {
@@ -117,13 +120,6 @@ def _band_axis(image: StoredImage, array: Any) -> int | None:
     if named is None and not axes and "C" in image.axis_names and array.ndim == 3:
         return image.axis_names.index("C")  # rioxarray gives a single band an axis too.
     return next(iter(axes), None) if named is None else named
-
-
-def _along_bands(array: Any, band_axis: int | None) -> dict[str, Any]:
-    if band_axis is None:
-        band_axis = array.ndim - 1
-    dimensions = array.dims[band_axis : band_axis + 1]
-    return {str(name): each for name, each in array.coords.items() if each.dims == dimensions}
 
 
 def _describe_by_coordinates(image: StoredImage, array: Any, along: Mapping[str, Any]) -> None:
