@@ -49,7 +49,8 @@ def _bands(image: StoredImage, name: str, choice: Choice) -> list[Any]:
         is_by_number = choice.values is not None or choice.bits is not None
         if n_bands > _MOST_COLOURS or not chosen or (is_by_number and len(chosen) > 1):
             raise UnreadableFile(
-                f"{name} has {n_bands} bands, but a mask has one. Pick it with band, in read_mask."
+                f"{name} has {n_bands} bands, but a mask has one. Pick it with band in read_mask, "
+                "or with --mask-band."
             )
     elif choice.band in names:
         chosen = [names.index(choice.band)]

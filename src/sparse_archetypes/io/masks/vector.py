@@ -107,7 +107,8 @@ def _layer(path: Path, layers: list[str], wanted: str | None) -> str:
         return wanted or layers[0]
     lacking = "" if wanted is None else f"no layer {wanted!r}, but "
     raise UnreadableFile(
-        f"{path} has {lacking}the layers {listed(layers)}. Pick one with variable, in read_mask."
+        f"{path} has {lacking}the layers {listed(layers)}. Pick one with variable in "
+        "read_mask, or with --mask-variable."
     )
 
 
