@@ -33,6 +33,12 @@ def test_the_one_cube_is_found(capture, cube, kind):
     assert ("Unpack scan." if kind else "WHITEREF_leaf.hdr'") in found.warnings[0]
 
 
+def test_a_cube_that_breaks_off_is_named(tmp_path):
+    (tmp_path / "scene.nc").write_bytes(b"\x89HDF\r\n")
+    with pytest.raises(ValueError, match=r"scene\.nc cannot be read as HDF5"):
+        read_cube(tmp_path)
+
+
 def test_of_two_cubes_neither_is_chosen(capture, cube):
     np.save(capture / "other.npy", cube)
     with pytest.raises(ValueError, match=r"2 images: other\.npy, capture.leaf\.hdr\. Open one"):

@@ -165,6 +165,11 @@ def layer_on(image: StoredImage, file: Path) -> Any:
     return source.as_dask((1, 1, grid.shape[1]), (1, 2)).transpose(1, 2, 0)
 
 
+def has_bits(image: StoredImage, file: Path, bits: int) -> Any:
+    """Return where a file of flags has any of `bits` set, on the grid of `image`."""
+    return np.nan_to_num(layer_on(image, file)[..., 0]).astype("u2") & bits != 0
+
+
 def _grid_of(cube: Cube) -> _Grid:
     return _Grid(cube.image_shape, cube.transform)
 

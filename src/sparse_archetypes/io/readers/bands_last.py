@@ -56,7 +56,7 @@ def to_cube(
         image.forget_warning("no_grid")
     if "gain" in overrides:
         image.forget_warning("product_scaling")
-    if "offset" in overrides and "gain" in fields and "wavelengths" in fields:
+    if {"gain", "wavelengths"} <= fields.keys() and {"gain", "offset"} & overrides.keys():
         image.forget_warning("missing_metadata")
     if "crs" in overrides or "transform" in overrides:
         fields.pop("envi_georeference", None)

@@ -57,9 +57,12 @@ def _images_below(top: Path) -> list[Path]:
             continue
         try:
             file, kind = recognise(path)
-            is_image = all_formats()[kind].is_cube(file)
-        except (ValueError, OSError):  # Documents, saved results and damaged files.
+        except (ValueError, OSError):  # Documents and saved results.
             continue
+        try:
+            is_image = all_formats()[kind].is_cube(file)
+        except (ValueError, OSError):  # Reading it will say what is damaged.
+            is_image = True
         images = found.get(kind, found["cube"])
         if is_image and not (kind == "envi" and path.suffix.lower() != ".hdr"):
             images += [] if file in images else [file]

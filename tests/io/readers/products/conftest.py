@@ -93,7 +93,7 @@ def landsat(folder, sensor="LC09", level="L2SP", collection="02_T1", added="", d
     return Product([folder, mtl], without(values, np.s_[0, :4]), wavelengths, CLOUDY)
 
 
-def sentinel2(folder, offset=-1000, day="20230501"):
+def sentinel2(folder, offset=-1000, day="20230501", ending=".jp2"):
     bands = {"B01": 443, "B02": 492, "B03": 560, "B04": 665, "B05": 704, "B06": 741, "B07": 783}
     bands |= {"B08": 833, "B8A": 865, "B09": 945, "B11": 1614, "B12": 2202}
     values = ground(list(bands.values()), cell=3)
@@ -110,7 +110,7 @@ def sentinel2(folder, offset=-1000, day="20230501"):
                     [[90, -30], [-20, -40]], plane.shape
                 )
                 plane[0, 1] = 0
-            file = f"R{metres}m/T33UUU_{day}T101031_{name}_{metres}m.jp2"
+            file = f"R{metres}m/T33UUU_{day}T101031_{name}_{metres}m{ending}"
             file = f"GRANULE/L2A_T33UUU_A1/IMG_DATA/{file}"
             raster(
                 safe / file, plane.astype("u2"), rasterio.Affine(metres, 0, 5e5, 0, -metres, 4e6)
@@ -126,6 +126,17 @@ def sentinel2(folder, offset=-1000, day="20230501"):
     grid = rasterio.Affine(20, 0, 5e5, 0, -20, 4e6)
     paths = [safe, xml, folder, safe / "GRANULE"]
     return Product(paths, values, list(bands.values()), CLOUDY, transform=grid)
+
+
+def hls(folder):
+    wavelengths = [443, 482, 561, 655, 865, 1609, 2201]
+    values, scene = ground(wavelengths), "HLS.L30.T33UUU.2020001T101031.v2.0"
+    stored = np.dstack([values * 1e4, values[..., :3] * 99]).round().astype("i2")
+    stored[0] = -9999
+    for index, number in enumerate([1, 2, 3, 4, 5, 6, 7, 9, 10, 11]):
+        raster(folder / f"{scene}.B{number:02}.tif", stored[..., index], nodata=-9999)
+    raster(folder / f"{scene}.Fmask.tif", np.where(CLOUDY, 66, 96).astype("u1"), nodata=255)
+    return Product([folder], without(values, 0), wavelengths, CLOUDY)
 
 
 def dlr_image(path, xml_name, element, width, gain, offset):
@@ -241,13 +252,14 @@ def emit(folder):
 def tanager(folder, kind="GRIDS"):
     values = ground(WAVELENGTHS)
     stored = np.where(IN_WATER_BANDS, 1.4, values).astype("f4")
-    stored[0] = -9999
+    stored[0, 1:] = -9999
     with h5py.File(path := folder / "20250601_104901_58_4001_sr_hdf5.h5", "w") as file:
         group = file.create_group(f"HDFEOS/{kind}/HYP/Data Fields")
         for name in ("surface_reflectance", "surface_reflectance_uncertainty"):
             cube = group.create_dataset(name, data=stored.transpose(2, 0, 1), compression="gzip")
             cube.attrs.update(wavelengths=WAVELENGTHS, wavelengths_units="nm", _FillValue=-9999.0)
             cube.attrs.update(fwhm=np.full(26, 6), good_wavelengths=np.uint8(~IN_WATER_BANDS))
+        group["nodata_pixels"] = np.uint8(np.indices((ROWS, COLUMNS))[0] == 0)
         group["beta_cloud_mask"], group["beta_cirrus_mask"] = np.uint8([CLOUDY, CLOUDY * 0])
         file["HDFEOS INFORMATION/StructMetadata.0"] = np.bytes_(
             "GROUP=GRID_1\n\tUpperLeftPointMtrs=(500000.00,4000000.00)\n\t"

@@ -18,12 +18,15 @@ from sparse_archetypes.io.reading import looks_like_cube
 from sparse_archetypes.metrics import matched_angle
 
 PRODUCTS = ["landsat", "sentinel2", "enmap", "desis", "prisma", "emit", "tanager", "neon", "pace"]
+PRODUCTS += ["hls"]
 VARIANTS = [
     ("landsat", {"sensor": "LT05", "level": "L1TP"}),
     ("landsat", {"sensor": "LM02", "level": "L1GS", "collection": "01_T1"}),
     ("landsat", {"level": "CU", "collection": "02"}),
     ("landsat", {"level": "L2SR", "added": "_clip", "dtype": "f4"}),
     ("pace_level_1", {}),
+    ("sentinel2", {"ending": "_clip.tif"}),
+    ("enmap", {"image": "SPECTRAL_IMAGE_clip.tif"}),
     ("sentinel2", {"offset": 0}),
     ("enmap", {"image": "SPECTRAL_IMAGE_COG.TIF"}),
     ("desis", {"has_xml": False}),
@@ -124,6 +127,15 @@ def test_a_stack_of_landsat_bands_is_doubted_and_the_advice_mends_it(build, writ
     scaled = (layers * 2.75e-5).astype("f4")
     path = write_raster(scaled, edit=lambda file: setattr(file, "descriptions", names))
     assert not read_cube(path).warnings
+
+
+def test_an_image_with_other_bands_than_its_metadata_says_so(build, write_raster):
+    product = build("enmap")
+    path = product.paths[0].with_stem(f"{product.paths[0].stem}_subset")
+    write_raster(np.asarray(read_cube(product.paths[0]).data[..., :5]), path)
+    assert "26 bands, the image 5" in read_cube(path).warnings[0]
+    assert not read_cube(path, wavelengths=product.wavelengths[:5], gain=1e-4).warnings
+    assert read_cube(product.paths[2]).n_bands == 26
 
 
 def test_enmaps_level_1b_opens_one_detector_at_a_time(build, write_raster, physical):

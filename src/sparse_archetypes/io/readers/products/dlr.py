@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+from sparse_archetypes.cautions import Caution
 from sparse_archetypes.io.readers.band_files import open_file
 from sparse_archetypes.io.readers.errors import UnreadableFile, blaming
 from sparse_archetypes.io.readers.formats import Format
@@ -11,6 +12,8 @@ from sparse_archetypes.io.readers.products import delivery
 from sparse_archetypes.io.readers.stored import Request, StoredImage
 
 _RASTER = r"(?:_COG)?\.(?:tiff?|geotiff|bsq|bil|bip|jp2)"
+# The detector in level 1B, or a word that cutting the image has added.
+_ADDED = r"(?:_\w+)?"
 _DETECTOR = re.compile(r"(?<=SPECTRAL_IMAGE)_(VNIR|SWIR)", re.IGNORECASE)
 _FILL = -32768
 _REFLECTANCE_GAIN = 1e-4
@@ -19,7 +22,7 @@ _REFLECTANCE_GAIN = 1e-4
 def dlr_format(name: str, prefix: str, read: Callable[[Path, Request], StoredImage]) -> Format:
     """Declare a product whose files start with `prefix`. `read` is given its spectral image."""
     parts = re.compile(
-        rf"({prefix}.*)-(?:METADATA\.XML|SPECTRAL_IMAGE(?:_VNIR|_SWIR)?(?:{_RASTER}|(?:\.\w+)?\.hdr))",
+        rf"({prefix}.*)-(?:METADATA\.XML|SPECTRAL_IMAGE{_ADDED}(?:{_RASTER}|(?:\.\w+)?\.hdr))",
         re.IGNORECASE,
     )
 
@@ -27,21 +30,23 @@ def dlr_format(name: str, prefix: str, read: Callable[[Path, Request], StoredIma
         if path.is_dir():
             found = delivery.matching(path, parts)
             delivery.check_one_scene(path, [match[1] for match in found.values()])
-            # Of level 1B's two images, neither stands for the folder.
-            path = min(found, key=lambda file: bool(_DETECTOR.search(file.name)), default=path)
+            # The metadata or the original image has the shortest name.
+            path = min(found, key=lambda file: len(file.stem), default=path)
         if path.is_dir() or not parts.fullmatch(path.name):
             return None
         if re.search(f"{_RASTER}$", path.name, re.IGNORECASE):
             return path
-        detector = _DETECTOR.search(path.name)
-        if image := beside(path, f"SPECTRAL_IMAGE{detector[0] if detector else ''}"):
+        part = re.escape(path.name.rpartition("-")[2].partition(".")[0])
+        if image := beside(path, part) or beside(path, "SPECTRAL_IMAGE"):
             return image
         if beside(path, "SPECTRAL_IMAGE_VNIR"):
             raise UnreadableFile(
                 f"{path} is of level 1B, whose detectors do not see the same pixels. Open the "
                 "SPECTRAL_IMAGE_VNIR or the SPECTRAL_IMAGE_SWIR file, or order level 1C or 2A."
             )
-        raise UnreadableFile(f"{path} has no SPECTRAL_IMAGE file beside it.")
+        if image := beside(path, f"SPECTRAL_IMAGE{_ADDED}"):
+            return image
+        raise UnreadableFile(f"{path} has no SPECTRAL_IMAGE file beside it. Open the image itself.")
 
     return Format(name, read, shared_endings=(".xml",), claims=claims, priority=1)
 
@@ -58,9 +63,9 @@ def open_product(
 ) -> StoredImage:
     """Open a spectral image with what its XML file says, or else `describe_otherwise(image)`."""
     image = open_file(file)
-    image.forget_warning("unused_header")
     if image.band_axis is None:
-        raise UnreadableFile(f"{file} has one band, so it is not the product's spectral image.")
+        return image
+    image.forget_warning("unused_header")
     xml = beside(file, "METADATA", r"\.XML")
     if not (xml and _describe_by_xml(image, xml, file)):
         if describe_otherwise:
@@ -81,10 +86,11 @@ def _describe_by_xml(image: StoredImage, xml: Path, file: Path) -> bool:
     if detector := _DETECTOR.search(file.name):
         bands = bands[:n_bands] if detector[1].upper() == "VNIR" else bands[-n_bands:]
     if len(bands) != n_bands:
-        raise UnreadableFile(
-            f"{xml} describes {len(bands)} bands, but the image has {n_bands}. If the image was "
-            "edited, give it another name, and give its wavelengths and gain."
-        )
+        if not {"wavelengths", "gain"} <= image.bands.keys():
+            problem = f"{xml.name} was not used: it has {len(bands)} bands, the image {n_bands}."
+            advice = "Open the original image, or give wavelengths and gain."
+            image.warnings.append(Caution("missing_metadata", problem, advice))
+        return True
 
     def column(*tags: str) -> list[float]:
         texts = [next(filter(None, map(band.findtext, tags)), None) for band in bands]

@@ -3,11 +3,9 @@
 import math
 import re
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
-from sparse_archetypes.io.readers.band_files import layer_on, read_file, stack_files
+from sparse_archetypes.io.readers.band_files import has_bits, read_file, stack_files
 from sparse_archetypes.io.readers.errors import UnreadableFile
 from sparse_archetypes.io.readers.formats import Format
 from sparse_archetypes.io.readers.products import delivery
@@ -24,13 +22,13 @@ _NAME = re.compile(
     re.IGNORECASE,
 )
 # Centre and width in nm, by the sensor's letter. Thermal, cirrus and panchromatic bands are absent.
-_OLI = {
+OLI = {
     **{1: (443, 16), 2: (482, 60), 3: (561, 57), 4: (655, 37)},
     **{5: (865, 28), 6: (1609, 85), 7: (2201, 187)},
 }
 _TM = {1: (485, 70), 2: (560, 80), 3: (660, 60), 4: (830, 140), 5: (1650, 200), 7: (2215, 270)}
 _MSS = ((550, 100), (650, 100), (750, 100), (950, 300))
-_BANDS = {"C": _OLI, "O": _OLI, "T": _TM, "E": _TM | {4: (835, 130), 7: (2220, 260)}}
+_BANDS = {"C": OLI, "O": OLI, "T": _TM, "E": _TM | {4: (835, 130), 7: (2220, 260)}}
 LEVEL_2_SCALING = 2.75e-5, -0.2
 # Of QA_PIXEL: fill, dilated cloud, cirrus, cloud and cloud shadow.
 _CLOUD_BITS = 0b11111
@@ -82,17 +80,12 @@ def read(path: Path, request: Request) -> StoredImage:
         _scale(image, mtl, numbers, is_level_2)
 
     if flags := next((f.path for f in files if f.name["flags"] and f.copy == bands[0].copy), None):
-        delivery.offer_clouds(image, "QA_PIXEL", lambda: _is_cloudy(image, flags))
+        delivery.offer_clouds(image, "QA_PIXEL", lambda: has_bits(image, flags, _CLOUD_BITS))
     return image
 
 
 def _files_in(folder: Path) -> list[_File]:
     return [_File(*each) for each in delivery.matching(folder, _NAME).items()]
-
-
-def _is_cloudy(image: StoredImage, flags: Path) -> Any:
-    bits = np.nan_to_num(layer_on(image, flags)[..., 0]).astype("u2")
-    return bits & _CLOUD_BITS != 0
 
 
 def _bands_of(scene: str) -> dict[int, tuple[int, int]]:

@@ -1,6 +1,8 @@
 """The reflectance of NEON's airborne platform, as flight lines or tiles."""
 
 import re
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -8,9 +10,11 @@ from sparse_archetypes.io.readers.conventions.grid_mapping import crs_of
 from sparse_archetypes.io.readers.conventions.values import as_numbers, as_text
 from sparse_archetypes.io.readers.products import delivery, in_hdf5
 from sparse_archetypes.io.readers.stored import Request, StoredImage
-from sparse_archetypes.io.readers.variables import Container
+from sparse_archetypes.io.readers.variables import Container, Variable
 
 _CUBE = "Reflectance/Reflectance_Data"
+# Every HDF5 file is asked, and some have thousands of groups.
+_MOST_SITES = 8
 
 
 def read(container: Container, request: Request) -> StoredImage:
@@ -30,17 +34,21 @@ def read(container: Container, request: Request) -> StoredImage:
     elif code and (crs := crs_of({"epsg_code": code.load()})):
         image.fields["crs"] = crs
 
-    classes = container.find("haze_cloud_water_map")
-    names = (
-        re.split("[,;]", as_text(classes.attributes.get("Class_Names")) or "") if classes else []
-    )
-    cloudy = [number for number, name in enumerate(names) if re.search("(?i)cloud|cirrus", name)]
-    if classes and cloudy:
+    if (classes := container.find("haze_cloud_water_map")) and (cloudy := _cloud_classes(classes)):
         delivery.offer_clouds(image, classes.leaf, lambda: np.isin(in_hdf5.lazily(classes), cloudy))
     return image
 
 
-# The only group at the top is named after the site.
-FORMAT = in_hdf5.hdf5_product(
-    "neon", lambda file: len(file) == 1 and f"{next(iter(file))}/{_CUBE}" in file, read
-)
+def _cloud_classes(classes: Variable) -> list[int]:
+    """The classes count from 0, and are named in one text or in a list."""
+    texts = (as_text(each) or "" for each in np.ravel(classes.attributes.get("Class_Names", "")))
+    names = re.split("[,;]", ",".join(texts))
+    return [number for number, name in enumerate(names) if re.search("(?i)cloud|cirrus", name)]
+
+
+def _is_neon(file: Any) -> bool:
+    """The group at the top is named after the site."""
+    return any(f"{site}/{_CUBE}" in file for site in islice(file, _MOST_SITES))
+
+
+FORMAT = in_hdf5.hdf5_product("neon", _is_neon, read)

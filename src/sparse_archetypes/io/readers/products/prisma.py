@@ -20,6 +20,8 @@ def read(container: Container, request: Request) -> StoredImage:
     """Join both detectors by wavelength, or read the one that `variable` names."""
     # Level 1 also holds each cube before the detectors were aligned, in another group.
     cubes = [v for v in container.variables if v.leaf in _DETECTORS and "_HCO/" in v.name]
+    for cube in cubes:
+        in_hdf5.name_axes(container, cube, "YCX")
     if request.variable is not None:
         cubes = [v for v in cubes if request.variable.strip("/") in (v.name, v.leaf)]
     if not cubes or request.is_mask or request.image_shape:
@@ -70,7 +72,7 @@ def _place(image: StoredImage, attributes: Any) -> None:
         for key in ("ULcorner_easting", "ULcorner_northing", "LRcorner_easting")
     )
     if not (west.size and north.size and "Epsg_Code" in attributes):
-        image.warn_of_no_grid("Below level 2D, PRISMA is a swath on no map grid")
+        image.warn_of_no_grid("This PRISMA product is a swath, or does not state its map grid")
         return
     # The corners are the centres of pixels, unless they lie a whole image's width apart.
     are_edges = east.size and round((east[0] - west[0]) / _PIXEL_METRES) == image.data.shape[2]

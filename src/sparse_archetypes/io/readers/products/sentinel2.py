@@ -6,15 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from sparse_archetypes.cautions import Caution
-from sparse_archetypes.io.readers.band_files import layer_on, stack_files
+from sparse_archetypes.io.readers.band_files import layer_on, read_file, stack_files
 from sparse_archetypes.io.readers.errors import UnreadableFile, blaming
 from sparse_archetypes.io.readers.formats import Format
 from sparse_archetypes.io.readers.products import delivery
 from sparse_archetypes.io.readers.stored import Request, StoredImage
 
+# Cutting a product often adds a word before or after each name.
 _NAME = re.compile(
-    r"(?:L2A_)?(?P<scene>T\d\d[A-Z]{3}_(?P<day>\d{8})T\d{6}_|)(?P<band>B0[1-9]|B1[12]|B8A|SCL)"
-    r"(?:_(?P<metres>\d\d)m)?\.(?:jp2|tiff?)"
+    r"(?:(?P<before>.*?)(?P<scene>T\d\d[A-Z]{3}_(?P<day>\d{8})T\d{6}_))?"
+    r"(?P<band>B0[1-9]|B1[12]|B8A|SCL)(?:_(?P<metres>\d\d)m)?(?P<after>[_. -].*?)??\.(?:jp2|tiff?)"
 )
 _METADATA = ("MTD_MSIL2A.xml", "MTD_MSIL1C.xml")
 _LISTINGS = ("manifest.safe", "MTD_TL.xml")
@@ -22,7 +23,7 @@ _LISTINGS = ("manifest.safe", "MTD_TL.xml")
 _WAY_DOWN = re.compile(r"GRANULE|L(1C|2A)_T\w+|IMG_DATA|R\d\dm")
 _DEPTH = 4
 # Centre and width in nm, in the order of the metadata's band_id. B10 only sees cirrus.
-_BANDS = {
+BANDS = {
     **{"B01": (443, 21), "B02": (492, 66), "B03": (560, 36), "B04": (665, 31), "B05": (704, 15)},
     **{"B06": (741, 15), "B07": (783, 20), "B08": (833, 106), "B8A": (865, 21), "B09": (945, 20)},
     **{"B10": (1374, 31), "B11": (1614, 91), "B12": (2202, 175)},
@@ -37,15 +38,16 @@ _CLOUD_CLASSES = (3, 8, 9, 10)
 def read(path: Path, request: Request) -> StoredImage:
     """Open a product from its XML file or any of its folders, or one band from that band's file."""
     folder = path if path.is_dir() else path.parent
-    is_one_band = bool(_NAME.fullmatch(path.name))
+    own = None if path.is_dir() else _NAME.fullmatch(path.name)
     files = _files_below(folder)
-    if is_one_band:
-        files = {file: name for file, name in files.items() if name["scene"] in path.name}
-    delivery.check_one_scene(path, [name["scene"] for name in files.values()])
+    if own:
+        files = {file: name for file, name in files.items() if _copy(name) == _copy(own)}
+    files = {f: name for f, name in files.items() if _copy(name) == (name["scene"] or "")} or files
+    delivery.check_one_scene(path, [_copy(name) for name in files.values()])
     # Most bands come at several resolutions. Only 20 m has nearly all without repeated pixels.
     by_fit = sorted(files, key=lambda f: -abs(int(files[f]["metres"] or 0) - _USUAL_METRES))
-    found = {files[file]["band"]: file for file in ([path] if is_one_band else by_fit)}
-    bands = [band for band in _BANDS if band in found]
+    found = {files[file]["band"]: file for file in ([path] if own else by_fit)}
+    bands = [band for band in BANDS if band in found]
     if not bands:
         raise UnreadableFile(f"{path} has no band files: GRANULE/*/IMG_DATA is missing or empty.")
 
@@ -53,10 +55,10 @@ def read(path: Path, request: Request) -> StoredImage:
     image = stack_files(path, [found[band] for band in bands], bands, nodata=0)
     image.notes.append(
         "This is one band of a Sentinel-2 product; open its folder for all of them."
-        if is_one_band
+        if own
         else "Of the Sentinel-2 product, the bands that see the ground were read, and no others."
     )
-    delivery.set_wavelengths(image, *zip(*(_BANDS[band] for band in bands), strict=True))
+    delivery.set_wavelengths(image, *zip(*(BANDS[band] for band in bands), strict=True))
     if xml := _metadata_of(first):
         _describe(image, xml, bands)
     elif "gain" not in image.bands:
@@ -70,6 +72,11 @@ def read(path: Path, request: Request) -> StoredImage:
             image, "SCL", lambda: np.isin(layer_on(image, scl)[..., 0], _CLOUD_CLASSES)
         )
     return image
+
+
+def _copy(name: re.Match[str]) -> str:
+    """Return what the names of one scene's files share."""
+    return "".join(filter(None, name.group("before", "scene", "after")))
 
 
 def _files_below(folder: Path) -> dict[Path, re.Match[str]]:
@@ -92,7 +99,7 @@ def _describe(image: StoredImage, xml: Path, bands: list[str]) -> None:
         found = (element for element in root.iter() if element.tag.removeprefix("l2a_") in tags)
         return {element.get("band_id"): float(element.text or "") for element in found}
 
-    ids = [str(list(_BANDS).index(band)) for band in bands]
+    ids = [str(list(BANDS).index(band)) for band in bands]
     with blaming(xml, "Sentinel-2 metadata"):
         divisor = numbers("boa_quantification_value", "quantification_value").get(None)
         offsets = numbers("boa_add_offset", "radio_add_offset")
@@ -113,8 +120,12 @@ def _guess_scaling(image: StoredImage, file: Path, day: str) -> None:
     baseline = re.search(r"_MSIL(?:2A|1C)_\w{15}_N(\d{4})_", str(file.absolute()))
     has_offset = baseline[1] >= _OFFSET_BASELINE if baseline else day >= _OFFSET_DAY
     delivery.set_scaling(image, 1e-4, -0.1 if has_offset else 0, "the usual factors of Sentinel-2")
+    if "gain" not in image.bands:
+        return
+    is_level_1 = re.search(r"_MSIL1C_|L1C_T\d\d", str(file.absolute()))
+    xml, key = (_METADATA[1], "RADIO") if is_level_1 else (_METADATA[0], "BOA")
     problem = (
-        f"The product's {_METADATA[0]} is missing, so its BOA_ADD_OFFSET was taken to be "
+        f"The product's {xml} is missing, so its {key}_ADD_OFFSET was taken to be "
         f"{-1000 if has_offset else 0}."
     )
     case = "the offset has been taken off" if has_offset else "it is of baseline 04.00 or later"
@@ -130,9 +141,10 @@ def _claims(path: Path) -> Path | None:
     files = _files_below(path) if path.is_dir() else {path: _NAME.fullmatch(path.name)}
     for file, name in files.items():
         # Any camera's band may be called B02, but only Sentinel-2 has a B8A.
-        is_band = name and name["band"] != "SCL"
+        is_band = name and name["band"] != "SCL" and (name["scene"] or not name["after"])
         if name and is_band and (name["scene"] or name["band"] == "B8A" or _metadata_of(file)):
-            return path
+            # A stack may be named after its first band.
+            return path if path.is_dir() or read_file(path).n_bands == 1 else None
     return None
 
 

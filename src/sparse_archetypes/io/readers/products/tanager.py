@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from sparse_archetypes.io.readers.blanking import blank_pixels
 from sparse_archetypes.io.readers.containers.finding import image_in
 from sparse_archetypes.io.readers.conventions.values import as_numbers
 from sparse_archetypes.io.readers.products import delivery, in_hdf5
@@ -24,6 +25,9 @@ def read(container: Container, request: Request) -> StoredImage:
     image = in_hdf5.read_cube_or_named(container, request, cube)
     if "wavelengths" in image.bands:
         image.bands["wavelength_unit"] = image.bands["wavelength_unit"] or "nm"
+    gaps = container.find("nodata_pixels")
+    if gaps and gaps.shape == cube.shape[1:] and image.data.shape == cube.shape:
+        blank_pixels(image, in_hdf5.lazily(gaps) == 1)
     _place(image, container, cube)
     masks = list(filter(None, map(container.find, _CLOUD_MASKS)))
 
