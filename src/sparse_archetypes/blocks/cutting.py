@@ -40,13 +40,13 @@ class Block:
             return replace(self, data=self.data.read())
         return replace(self, data=np.asanyarray(self.data.compute(scheduler="synchronous")))
 
-    def tiles(self, multiple: int = 1) -> Iterator["Block"]:
+    def tiles(self, multiple: int = 1, n_values: int = _TILE_VALUES) -> Iterator["Block"]:
         """Yield the block in cache-sized pieces, their last two sides multiples of `multiple`."""
         data = self.loaded().data
         grain = [1] * (data.ndim - 3) + [multiple] * min(data.ndim - 1, 2)
         if not np.ma.isMA(data):
             data = np.asarray(data)  # slicing a np.memmap is slow
-        yield from replace(self, data=data).split(_edges(data, _TILE_VALUES, grain))
+        yield from replace(self, data=data).split(_edges(data, n_values, grain))
 
     def split(self, edges: Sequence[Sequence[int]]) -> Iterator["Block"]:
         """Yield the parts between the `edges` of each image axis, in C order."""

@@ -194,7 +194,7 @@ class Descent:
         return gram + lam * np.eye(len(gram)), cross + lam * state.hull_points
 
     def _is_within_budget(self, state: State) -> bool:
-        return np.count_nonzero(state.archetypes[self._free]) <= self.problem.budget
+        return int(np.count_nonzero(state.archetypes[self._free])) <= self.problem.budget
 
     def _data_quadratic(self, state: State) -> tuple[np.ndarray, np.ndarray]:
         """Return W'W and W'X, with the fixed archetypes' part taken out of X."""

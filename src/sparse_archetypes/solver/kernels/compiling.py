@@ -30,7 +30,16 @@ def kernel(function: Function) -> Function:
 
     A cache that is read-only, full or damaged costs a compile, and never raises.
     """
-    compiled: Any = numba.njit(**_OPTIONS)(function)
+    return _compiled(function, _OPTIONS)
+
+
+def lean_kernel(function: Function) -> Function:
+    """Make a `kernel` that creates no array. With no references to count, it compiles sooner."""
+    return _compiled(function, _OPTIONS | {"_nrt": False})
+
+
+def _compiled(function: Function, options: dict[str, Any]) -> Function:
+    compiled: Any = numba.njit(**options)(function)
     if compiled is function:  # NUMBA_DISABLE_JIT is set
         return function
     compiled._cache = _KernelCache(function)
@@ -87,7 +96,7 @@ class _KernelCache:
                 self._disk.flush()
 
 
-class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
+class _CheckedFiles(IndexDataCacheFile):
     """Stores machine code with a checksum and with what it was compiled from.
 
     Damaged code would crash the process. And numba writes its index first, so after a full disk

@@ -11,11 +11,18 @@ from sparse_archetypes.blocks.cutting import Block
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.unmixing.maps.lazy import lazy_maps
-from sparse_archetypes.unmixing.maps.projection import Maps, Projection
+from sparse_archetypes.unmixing.maps.projection import Maps, Projected, Projection
 from sparse_archetypes.unmixing.maps.witnesses import Summoner, Witnesses
-from sparse_archetypes.unmixing.prepare.calibration import Calibration, Status
+from sparse_archetypes.unmixing.prepare.calibration import Calibration, Pixels, Status
 from sparse_archetypes.unmixing.prepare.pixels import FitPixels
 from sparse_archetypes.unmixing.prepare.scene import Scene
+from sparse_archetypes.unmixing.prepare.screening import (
+    Screened,
+    can_screen,
+    large_tiles,
+    rows_of,
+    screen,
+)
 
 LARGEST_MAPS_IN_MEMORY = 2**30  # bytes
 _PIXELS_AT_A_TIME = 2**15
@@ -178,43 +185,77 @@ def _place(maps: Maps, box: tuple[slice, ...], part: Maps) -> None:
 def _map_block(
     calibration: Calibration, projection: Projection, summoner: Summoner | None, block: Block
 ) -> tuple[Maps, Tally, list[Witnesses]]:
-    witnesses = []
-    maps, tallies = Maps.empty(block.data.shape[:-1], len(projection.scales)), []
-    for tile in block.tiles():
-        pixels = calibration.read(tile)
-        used = pixels.status == Status.USED
-        projected = projection(pixels.values, pixels.lengths, used)
+    block = block.loaded()
+    if isinstance(projection, Projection) and can_screen(calibration, block):
+        map_tile, tiles = _map_stored, large_tiles(block)
+    else:
+        map_tile, tiles = _map_read, block.tiles()
+    maps, tallies, witnesses = Maps.empty(block.data.shape[:-1], len(projection.scales)), [], []
+    for tile in tiles:
+        part, tally, drawn = map_tile(calibration, projection, summoner, tile)
         box = tuple(
-            slice(part.start - whole.start, part.stop - whole.start)
-            for part, whole in zip(tile.box, block.box, strict=True)
+            slice(side.start - whole.start, side.stop - whole.start)
+            for side, whole in zip(tile.box, block.box, strict=True)
         )
-        _place(maps, box, projected.maps)
-        lengths = (pixels.lengths if projected.lengths is None else projected.lengths)[used]
-        glance = pixels.values[::_GLANCE_STEP]
-        tallies.append(
-            Tally(
-                by_status=np.bincount(pixels.status, minlength=len(Status)),
-                n_clipped=int(np.count_nonzero(pixels.at_ceiling & used)),
-                n_negative=pixels.n_negative,
-                extremes=np.array([-glance.min(), glance.max()]),
-                amount=projected.amount,
-                shares=projected.shares,
-                dominated=projected.dominated,
-                squared_error=projected.squared_error,
-                band_sums=projected.band_sums,
-                energy=lengths @ lengths,
-                closeness=projected.closeness,
-                purest=tile.positions().ravel()[projected.purest],
-            )
-        )
-        if summoner is not None:
-            positions = tile.positions().ravel()
-            rows, counts, scores = summoner.draw(
-                projected.errors, projected.lengths**2, used, int(positions[0])
-            )
-            read = pixels.values[rows], pixels.lengths[rows], counts, pixels.at_ceiling[rows]
-            witnesses.append(Witnesses(FitPixels(*read, positions[rows]), scores))
+        _place(maps, box, part)
+        tallies.append(tally)
+        witnesses += drawn
     return maps, reduce(add, tallies), [summoner.joined(witnesses)] if summoner else []
+
+
+def _map_read(
+    calibration: Calibration, projection: Projection, summoner: Summoner | None, tile: Block
+) -> tuple[Maps, Tally, list[Witnesses]]:
+    pixels = calibration.read(tile)
+    used, positions = pixels.status == Status.USED, tile.positions().ravel()
+    projected = projection(pixels.values, pixels.lengths, used)
+    lengths = pixels.lengths if projected.lengths is None else projected.lengths
+    projected = projected._replace(lengths=np.where(used, lengths, 0))
+    glance = pixels.values[::_GLANCE_STEP][used[::_GLANCE_STEP]]
+    tally = _tally(pixels, projected, glance, positions)
+    if summoner is None:
+        return projected.maps, tally, []
+    rows, counts, scores = summoner.draw(projected.errors, projected.lengths, used, positions[0])
+    drawn = pixels.values[rows], pixels.lengths[rows], counts, pixels.at_ceiling[rows]
+    return projected.maps, tally, [Witnesses(FitPixels(*drawn, positions[rows]), scores)]
+
+
+def _map_stored(
+    calibration: Calibration, projection: Projection, summoner: Summoner | None, tile: Block
+) -> tuple[Maps, Tally, list[Witnesses]]:
+    screened = screen(calibration, tile, projection.axes)
+    projected = projection.of_points(screened.products, screened.lines, screened.sizes)
+    used, positions = screened.sizes > 0, tile.positions().ravel()
+    rows = _GLANCE_STEP * np.flatnonzero(used[::_GLANCE_STEP])
+    if len(rows):
+        lowest, highest = screened.profile.lowest[rows], screened.profile.highest[rows]
+        rows = rows[[lowest.argmin(), highest.argmax()]]
+    tally = _tally(screened, projected, calibration.read(rows_of(tile, rows)).values, positions)
+    if summoner is None:
+        return projected.maps, tally, []
+    rows, counts, scores = summoner.draw(projected.errors, projected.lengths, used, positions[0])
+    pixels = calibration.read(rows_of(tile, rows))
+    drawn = FitPixels(pixels.values, pixels.lengths, counts, pixels.at_ceiling, positions[rows])
+    return projected.maps, tally, [Witnesses(drawn, scores)]
+
+
+def _tally(
+    pixels: Pixels | Screened, projected: Projected, glance: np.ndarray, positions: np.ndarray
+) -> Tally:
+    return Tally(
+        by_status=np.bincount(pixels.status, minlength=len(Status)),
+        n_clipped=int(np.count_nonzero(pixels.status[pixels.at_ceiling] == Status.USED)),
+        n_negative=pixels.n_negative,
+        extremes=np.array([-glance.min(initial=np.inf), glance.max(initial=-np.inf)]),
+        amount=projected.amount,
+        shares=projected.shares,
+        dominated=projected.dominated,
+        squared_error=projected.squared_error,
+        band_sums=projected.band_sums,
+        energy=projected.lengths @ projected.lengths,
+        closeness=projected.closeness,
+        purest=positions[projected.purest],
+    )
 
 
 def _sums_of_block(

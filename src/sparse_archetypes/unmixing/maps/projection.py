@@ -1,17 +1,19 @@
 """Each pixel as a mixture of given spectra: one tile's part of the maps."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparse_archetypes.solver.kernels.compiling import kernel
+from sparse_archetypes.solver.kernels.compiling import lean_kernel
 from sparse_archetypes.solver.kernels.simplex import simplex_gram
 from sparse_archetypes.solver.kernels.tabulated import Program
+from sparse_archetypes.unmixing.prepare.lines import Lines
 
-# A smaller share of a pixel's energy would drown in the rounding of the float32 products, so such
-# an error is worked out band by band.
-_SMALL_ERROR = 4e-4
+# If pixels differ by a smaller share of their energy, their variance would drown in the rounding of
+# the float32 products, so their sums are worked out again in float64.
+_FLAT = 1e-4
 
 
 class Maps(NamedTuple):
@@ -41,19 +43,19 @@ class Projected(NamedTuple):
     squared_error: float
     amount: float
     band_sums: np.ndarray
-    errors: np.ndarray | None = None  # each row's squared error; None to go by the residual
-    lengths: np.ndarray | None = None  # each row's weighted length; None if no weights are in force
+    errors: Any = None  # each row's squared error; only witnesses need it
+    lengths: Any = None  # each row's weighted length; None if that is its plain length
 
 
 @dataclass(frozen=True)
 class Projection:
     """Writes pixels as mixtures of fixed spectra. Build it with `onto`."""
 
-    basis: np.ndarray  # (bands, rank), float32: orthonormal, times the roots of the weights
-    corners: np.ndarray  # (k, rank): the weighted spectra in that basis, scaled to about 1
-    vertices: np.ndarray  # (k, bands), float32: the spectra on that scale, not weighted
+    axes: np.ndarray  # (rank, bands): orthonormal, times the roots of the weights
+    corners: np.ndarray  # (k, rank): the weighted spectra on those axes, scaled to about 1
+    vertices: np.ndarray  # (k, bands): the spectra on that scale, not weighted
     scales: np.ndarray  # (k,): what the spectra were divided by
-    weights: np.ndarray | None  # (bands,), float32, with a mean of 1
+    weights: np.ndarray  # (bands,), with a mean of 1
     signals: np.ndarray  # (k,): what turns shares of the weighted signal into those of the plain
     cone: Program  # gives the amounts
     simplex: Program | None  # gives the shares, unless they follow from the amounts
@@ -72,8 +74,9 @@ class Projection:
     ) -> "Projection":
         """Prepare for spectra of shape (k, bands), and weights on each band's squared error."""
         spectra = np.asarray(spectra, float)
-        weights = None if band_weights is None else band_weights / np.mean(band_weights)
-        roots = np.ones(spectra.shape[1]) if weights is None else np.sqrt(weights)
+        weights = np.ones(spectra.shape[1]) if band_weights is None else band_weights
+        weights = weights / np.mean(weights)
+        roots = np.sqrt(weights)
         lengths = np.linalg.norm(spectra * roots, axis=1)
         scales = lengths if normalize else np.full(len(spectra), lengths.max())
         scales = np.where(scales > 0, scales, 1.0)
@@ -86,11 +89,11 @@ class Projection:
         if not normalize or len(spectra) > len(basis):
             simplex = Program.of(simplex_gram(corners - corners.mean(axis=0)), True)
         return cls(
-            np.ascontiguousarray(basis, np.float32),
+            np.ascontiguousarray(basis.T),
             corners,
-            np.ascontiguousarray(vertices, np.float32),
+            vertices,
             scales,
-            None if weights is None else weights.astype(np.float32),
+            weights,
             np.linalg.norm(vertices, axis=1) if normalize else np.ones(len(spectra)),
             Program.of(corners @ corners.T, False),
             simplex,
@@ -100,110 +103,101 @@ class Projection:
         )
 
     def __call__(self, values: np.ndarray, lengths: np.ndarray, used: np.ndarray) -> Projected:
-        """Project float32 rows. Those that are not `used` are set to zero, and become no-data."""
-        k = len(self.corners)
-        values, lengths = np.ascontiguousarray(values), np.ascontiguousarray(lengths)
-        if not used.all():
-            values[~used] = 0
-        weights = np.zeros(0, np.float32) if self.weights is None else self.weights
-        if self.weights is not None:
-            lengths = np.sqrt(np.einsum("ij,ij,j->i", values, values, weights, dtype=float))
-        points = values @ self.basis
+        """Project float32 rows of these lengths. Those that are not `used` become no-data."""
+        lines = Lines.of(np.ascontiguousarray(values, np.float32), np.arange(values.shape[1]))
+        return self.of_points(lines.times(self.axes)[0], lines, np.where(used, lengths, 0))
+
+    def of_points(self, points: np.ndarray, lines: Lines, sizes: np.ndarray) -> Projected:
+        """Project pixels, given their products with `axes` and a rough size: 0 to leave one out."""
+        (m, _), k = points.shape, len(self.corners)
+        if not sizes.all():
+            points = np.where(sizes[:, None] > 0, points, 0)
         products = points @ self.corners.T
-        amounts = shares = self.cone.solve(products, np.zeros(products.shape))
-        divisors = lengths if self.normalize else np.full(len(values), self.scales[0])
+        amounts = shares = self.cone.solve(products, np.zeros((m, k)))
         if self.simplex is not None:
+            # When it normalises the axes span all bands, so a point is as long as its pixel.
+            units = np.linalg.norm(points, axis=1)[:, None] if self.normalize else self.scales[0]
             middle = self.corners.mean(axis=0)
-            centred = points / np.where(used & (divisors > 0), divisors, 1)[:, None] - middle
-            linear = centred @ (self.corners - middle).T
-            shares = self.simplex.solve(linear, np.zeros(linear.shape))
+            centred = points / np.where(units > 0, units, 1) - middle
+            shares = self.simplex.solve(centred @ (self.corners - middle).T, np.zeros((m, k)))
 
-        maps, errors = Maps.empty((len(values),), k), np.zeros(len(values))
-        *sums, band_sums = _fill(
-            values, used, lengths, divisors, products, amounts, shares * self.signals,
-            self.vertices, np.sum(self.corners**2, axis=1), weights, self.scales,
-            self.by_abundance, self.min_purity, errors, *maps,
+        plain, errors, band_sums = lines.errors(amounts, self.vertices, self.weights, sizes)
+        maps, lengths = Maps.empty((m,), k), np.empty(m)
+        np.sqrt(plain / len(band_sums), out=maps.residual)
+        errors[sizes == 0] = 0
+        facts = np.stack([1 / self.scales, self.signals, np.sum(self.corners**2, axis=1)])
+        sums = np.zeros((5, k))
+        sums[3] = -np.inf
+        _fill(
+            sizes, products, amounts, shares, errors, facts, self.normalize, self.by_abundance,
+            self.min_purity, maps.abundances, maps.amounts, maps.labels, lengths, sums,
         )  # fmt: skip
-        if self.weights is not None:
-            band_sums *= np.sqrt(weights, dtype=float)
-        return Projected(maps, *sums, band_sums, errors, lengths)  # type: ignore[call-arg]
+        band_sums *= np.sqrt(self.weights)
+        if band_sums @ band_sums > (1 - _FLAT) * np.count_nonzero(sizes) * (lengths @ lengths):
+            values = lines.physical(sizes > 0) * np.sqrt(self.weights)
+            lengths[sizes > 0], band_sums = np.linalg.norm(values, axis=1), values.sum(axis=0)
+        return Projected(
+            maps=maps,
+            shares=sums[0],
+            dominated=sums[1].astype(np.int64),
+            purest=sums[2].astype(np.int64),
+            closeness=sums[3],
+            squared_error=float(errors.sum()),
+            amount=float(sums[4].sum()),
+            band_sums=band_sums,
+            errors=errors,
+            lengths=lengths,
+        )
 
 
-@kernel
+@lean_kernel
 def _fill(
-    values: np.ndarray,
-    used: np.ndarray,
-    lengths: np.ndarray,
-    divisors: np.ndarray,
+    sizes: np.ndarray,
     products: np.ndarray,
     amounts: np.ndarray,
     shares: np.ndarray,
-    vertices: np.ndarray,
-    squared_norms: np.ndarray,
-    weights: np.ndarray,
-    scales: np.ndarray,
+    errors: np.ndarray,
+    facts: np.ndarray,
+    normalize: bool,
     by_abundance: bool,
     min_purity: float,
-    errors: np.ndarray,
     abundance_map: np.ndarray,
     amount_map: np.ndarray,
     label_map: np.ndarray,
-    residual_map: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float, float, np.ndarray]:
-    k, n = vertices.shape
-    share_sums, dominated = np.zeros(k), np.zeros(k, np.int64)
-    purest, closeness = np.zeros(k, np.int64), np.full(k, -np.inf)
-    squared_error, summed_amount, band_sums = 0.0, 0.0, np.zeros(n)
-    error = np.empty(n, np.float32)
-
-    for row in range(len(values)):
-        if not used[row]:
+    lengths: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Fill three maps and `lengths`, and add to `sums`. `of_points` names the rows of both."""
+    k = products.shape[1]
+    for row in range(len(sizes)):
+        if sizes[row] == 0:
             for i in range(k):
                 abundance_map[row, i] = amount_map[row, i] = np.nan
-            label_map[row], residual_map[row] = 0, np.nan
+            label_map[row], lengths[row] = 0, 0.0
             continue
-        inverse = 1 / divisors[row] if divisors[row] > 0 else 0.0
-        nearest, best, total = 0, -np.inf, 0.0
+        energy, total = errors[row], 0.0  # the error is at right angles to the fit
         for i in range(k):
-            near = 2 * products[row, i] * inverse - squared_norms[i] - (lengths[row] * inverse) ** 2
+            energy += amounts[row, i] * products[row, i]
+            total += shares[row, i] * facts[1, i]
+        length = lengths[row] = math.sqrt(energy) if energy > 0 else 0.0
+        inverse = (1 / length if length else 0.0) if normalize else facts[0, 0]
+        nearest, best, largest, purity = 0, -np.inf, 0, 0.0
+        for i in range(k):
+            near = (2 * products[row, i] - energy * inverse) * inverse - facts[2, i]
             if near > best:
                 nearest, best = i, near
-            if near > closeness[i]:
-                purest[i], closeness[i] = row, near
-            total += shares[row, i]
-        largest, purity = 0, 0.0
-        for i in range(k):
-            share = shares[row, i] / total if total > 0 else np.float64(i == nearest)
-            abundance_map[row, i], amount_map[row, i] = share, amounts[row, i] / scales[i]
-            share_sums[i] += share
-            summed_amount += amount_map[row, i]
-            dominated[i] += share >= 0.25 and total > 0
+            if near > sums[3, i]:
+                sums[2, i], sums[3, i] = row, near
+            share = shares[row, i] * facts[1, i] / total if total > 0 else 0.0
+            amount = amounts[row, i] * facts[0, i]
+            abundance_map[row, i], amount_map[row, i] = share, amount
+            sums[0, i] += share
+            sums[1, i] += share >= 0.25
+            sums[4, i] += amount
             if share > purity:
                 largest, purity = i, share
         if total == 0:  # like none of the spectra: it goes to the nearest, but is not pure
-            purity = 0.0
+            abundance_map[row, nearest], largest = 1, nearest
+            sums[0, nearest] += 1
         label = largest if by_abundance else nearest
         label_map[row] = label + 1 if purity >= min_purity - 1e-6 else 0
-
-        for j in range(n):
-            band_sums[j] += values[row, j]
-        squares = lengths[row] ** 2
-        for i in range(k):
-            squares -= amounts[row, i] * products[row, i]
-        plain = squares
-        if len(weights) or squares < _SMALL_ERROR * lengths[row] ** 2:
-            for j in range(n):
-                error[j] = values[row, j]
-            for i in range(k):
-                amount = np.float32(amounts[row, i])
-                for j in range(n):
-                    error[j] -= amount * vertices[i, j]
-            plain = 0.0
-            for j in range(n):
-                plain += np.float64(error[j]) * np.float64(error[j])
-            squares = 0.0 if len(weights) else plain
-            for j in range(len(weights)):
-                squares += np.float64(error[j]) * np.float64(error[j]) * weights[j]
-        residual_map[row], errors[row] = np.sqrt(plain / n), squares
-        squared_error += squares
-    return share_sums, dominated, purest, closeness, squared_error, summed_amount, band_sums

@@ -42,18 +42,18 @@ class Summoner:
         return cls(int(np.clip(_MOST_VALUES // n_bands, *_PIXELS)), max(n_pixels, 1))
 
     def draw(
-        self, errors: np.ndarray, energies: np.ndarray, used: np.ndarray, seed: int
+        self, errors: np.ndarray, lengths: np.ndarray, used: np.ndarray, seed: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the rows drawn from a part of the scene, their counts and their scores.
 
-        `errors` and `energies` are each row's squared error and squared length.
+        `errors` and `lengths` are each row's squared error and its length.
         """
         rows = None if used.all() else np.flatnonzero(used)
         if rows is not None:
-            errors, energies = errors[rows], energies[rows]
+            errors, lengths = errors[rows], lengths[rows]
         with np.errstate(all="ignore"):
             scores = _excess(errors)
-            scores += _excess(errors / energies)
+            scores += _excess(errors / lengths**2)
         scores += 1
         by_score = max(math.ceil(self._half_rate * len(used)), _FEWEST_BY_SCORE)
         taken, chances = _drawn(scores, self._half_rate, by_score, seed)

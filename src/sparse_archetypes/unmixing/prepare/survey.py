@@ -8,11 +8,14 @@ import numpy as np
 from sparse_archetypes.blocks.cutting import Block, lottery
 from sparse_archetypes.blocks.runners import Runner
 from sparse_archetypes.progress import Reporter
-from sparse_archetypes.solver.kernels.compiling import kernel
+from sparse_archetypes.solver.kernels.compiling import lean_kernel
 from sparse_archetypes.unmixing.prepare.calibration import Calibration
+from sparse_archetypes.unmixing.prepare.lines import Lines
+from sparse_archetypes.unmixing.prepare.screening import can_read_lines, large_tiles, rows_of
 
 _PILOT_VALUES = 2**19
 _PILOT_PIXELS = (2000, 20000)
+_MOST_DOUBTFUL = 0.1  # of a tile's pixels: picking out more is slower than copying them all
 
 
 @dataclass(frozen=True)
@@ -58,34 +61,72 @@ def _merged(parts: list[Survey]) -> Survey:
 
 
 def _survey_block(calibration: Calibration, rate: float, seed: int, block: Block) -> Survey:
-    parts = []
-    for tile in block.tiles():
-        values = calibration.stored(tile)
-        has_data = np.ones(len(values), bool) if tile.mask is None else tile.mask.flatten()
-        n_missing = np.zeros(values.shape[1], np.int64)
-        is_lit = np.zeros(values.shape[1], bool)
-        _count_missing(values, has_data, n_missing, is_lit)
-        highest = -np.inf
-        if tile.data.dtype.kind in "iu":
-            highest = float(np.fmax.reduce(values, axis=None, initial=-np.inf))
-        positions = tile.positions().ravel()
-        pairs = positions - positions % block.image_shape[-1] % 2
-        taken = has_data & (lottery(pairs, seed) < rate)
-        parts.append(
-            Survey(
-                calibration.bands,
-                int(has_data.sum()),
-                n_missing,
-                ~is_lit,
-                highest,
-                values[taken],
-                positions[taken],
-            )
-        )
-    return _merged(parts)
+    block = block.loaded()
+    if not can_read_lines(calibration, block):
+        return _merged([_survey_copy(calibration, rate, seed, tile) for tile in block.tiles()])
+    return _merged([_survey_lines(calibration, rate, seed, tile) for tile in large_tiles(block)])
 
 
-@kernel
+def _survey_copy(calibration: Calibration, rate: float, seed: int, tile: Block) -> Survey:
+    values, positions = calibration.stored(tile), tile.positions().ravel()
+    has_data = np.ones(len(values), bool) if tile.mask is None else tile.mask.flatten()
+    n_missing, is_lit = _missing_and_lit(values, has_data)
+    highest = _highest(tile, values)
+    taken = has_data & _is_drawn(tile, positions, rate, seed)
+    n_pixels = np.count_nonzero(has_data)
+    pilot = values[taken], positions[taken]
+    return Survey(calibration.bands, int(n_pixels), n_missing, ~is_lit, highest, *pilot)
+
+
+def _survey_lines(calibration: Calibration, rate: float, seed: int, tile: Block) -> Survey:
+    """Give what `_survey_copy` gives, but copy only the pilot and the pixels that lack a value."""
+    bands, nodata = calibration.bands, np.nan if calibration.nodata is None else calibration.nodata
+    n, can_be_nan = len(bands), tile.data.dtype.kind == "f"
+    sums, found = Lines.of(tile.data, bands).times(np.ones((int(can_be_nan), n)), nodata)
+    is_whole = (found.n_nodata == 0) & np.isfinite(sums).all(axis=1)
+    has_data = (found.n_nodata < n) & (found.n_zero < n) & (found.lowest <= found.highest)
+    is_doubtful = has_data & ~is_whole
+    if np.count_nonzero(is_doubtful) > _MOST_DOUBTFUL * len(has_data):
+        return _merged([_survey_copy(calibration, rate, seed, part) for part in tile.tiles()])
+
+    positions, is_anything_lit = tile.positions().ravel(), has_data.any()
+    if tile.mask is not None:
+        has_data &= tile.mask.ravel()
+    is_drawn = _is_drawn(tile, positions, rate, seed)
+    is_copied = is_doubtful | (is_drawn & has_data)
+    is_copied[found.highest.argmax()] = True  # it lights most bands, where the pilot has no pixel
+    rows = np.flatnonzero(is_copied)
+    values, is_kept = calibration.stored(rows_of(tile, rows)), has_data[rows]
+    n_missing, is_lit = _missing_and_lit(values, is_kept)
+    has_data[rows] = is_kept
+    if is_anything_lit and not is_lit.all():
+        rest = replace(calibration, bands=bands[~is_lit])
+        others = (np.abs(rest.stored(part)) for part in tile.tiles())
+        is_lit[~is_lit] = np.any([((x > 0) & (x < np.inf)).any(axis=0) for x in others], axis=0)
+    highest = max(_highest(tile, values), _highest(tile, found.highest[is_whole]))
+    taken = is_kept & is_drawn[rows]
+    pilot = values[taken], positions[rows[taken]]
+    return Survey(bands, int(np.count_nonzero(has_data)), n_missing, ~is_lit, highest, *pilot)
+
+
+def _is_drawn(tile: Block, positions: np.ndarray, rate: float, seed: int) -> np.ndarray:
+    is_second = np.arange(tile.box[-1].start, tile.box[-1].stop) % 2
+    return lottery((positions.reshape(-1, len(is_second)) - is_second).ravel(), seed) < rate
+
+
+def _highest(tile: Block, values: np.ndarray) -> float:
+    is_whole = tile.data.dtype.kind in "iu"
+    return float(np.fmax.reduce(values, axis=None, initial=-np.inf)) if is_whole else -np.inf
+
+
+def _missing_and_lit(values: np.ndarray, has_data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each band's missing values and whether it is lit. Blank rows lose `has_data`."""
+    n_missing, is_lit = np.zeros(values.shape[1], np.int64), np.zeros(values.shape[1], bool)
+    _count_missing(values, has_data, n_missing, is_lit)
+    return n_missing, is_lit
+
+
+@lean_kernel
 def _count_missing(
     values: np.ndarray, has_data: np.ndarray, n_missing: np.ndarray, is_band_lit: np.ndarray
 ) -> None:
