@@ -169,6 +169,11 @@ class Cube(Placement):
         changes.setdefault("warnings", unsettled(self.warnings, changes))
         return super().replace(**changes)
 
+    def warnings_under(self, settings: Any) -> tuple[str, ...]:
+        """Return the warnings, less those whose remedy the `Settings` already follow."""
+        given = [name for name, value in vars(settings).items() if value is not None]
+        return unsettled(self.warnings, given)
+
     def clear_pixels(self, within: np.ndarray | None = None) -> np.ndarray:
         """Return True for each pixel that the product does not flag as cloud.
 

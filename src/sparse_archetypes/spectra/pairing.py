@@ -133,8 +133,9 @@ def _by_wavelength(
         hint = ""
         if not own.unit:
             hint = (
-                " If their units differ, state that of the spectra: with read_spectra's"
-                " wavelength_unit, or in a table's heading, as in 'wavelength (µm)'."
+                " If their units differ, state that of the spectra: with --library-unit or"
+                " --spectra-unit, read_spectra's 'wavelength_unit', or a table's heading, as in"
+                " 'wavelength (µm)'."
             )
         elif not target.unit:
             hint = f" If their units differ, state that of {other} with wavelength_unit."

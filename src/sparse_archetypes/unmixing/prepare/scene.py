@@ -120,7 +120,7 @@ def open_scene(data: Any, settings: Settings, runner: Runner) -> Scene:
         calibration = replace(calibration, ceiling=float(np.iinfo(dtype).max))
     mask = as_mask(settings.mask, cube)
     mask = cube.clear_pixels(mask) if settings.mask_clouds else mask
-    remarks = Remarks((*cube.notes, *notes), cube.warnings)
+    remarks = Remarks((*cube.notes, *notes), cube.warnings_under(settings))
     return Scene(cube, mask, _blocks(cube, mask, runner), calibration, runner, remarks)
 
 
