@@ -37,6 +37,15 @@ contributions:
       accepts_directories: true
       filename_patterns:
         - "*.hdr"
+        - "*_MTL.txt"
+        - "*_MTL.xml"
+        - "*_MTL.json"
+        - "*MTD_MSIL*.xml"
+        - "*-METADATA.xml"
+        - "*.zip"
+        - "*.tar"
+        - "*.tar.gz"
+        - "*.tgz"
         - "*.img"
         - "*.bsq"
         - "*.bil"
