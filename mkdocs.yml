@@ -13,7 +13,7 @@ nav:
   - Home: index.md
   - Walk-throughs: [remote-sensing.md, microscopy.md]
   - Using it: [napari.md, console.md, command-line.md, unmixing.md, spectra.md, classes.md, large-cubes.md]
-  - Files: [files.md, instruments.md, masks.md, results.md]
+  - Files: [files.md, products.md, instruments.md, masks.md, results.md]
   - Look-up: [reference.md, api.md, glossary.md]
   - Method and measurements: [method.md, paper.md, accuracy.md, speed.md]
   - development.md
