@@ -37,11 +37,10 @@ contributions:
       accepts_directories: true
       filename_patterns:
         - "*.hdr"
-        - "*_MTL.txt"
-        - "*_MTL.xml"
-        - "*_MTL.json"
-        - "*MTD_MSIL*.xml"
-        - "*-METADATA.xml"
+        # Landsat's MTL files. napari cannot match capitals before the ending.
+        - "*_0[12]_??_???.txt"
+        - "*_0[12]_??_???.json"
+        - "*.xml"
         - "*.zip"
         - "*.tar"
         - "*.tar.gz"
