@@ -72,6 +72,16 @@ contributions:
         - "*.nc"
         - "*.nxs"
         - "*.hyspex"
+        - "*.nc4"
+        - "*.tf8"
+        - "*.gtif"
+        - "*.czi"
+        - "*.lif"
+        - "*.nd2"
+        - "*.wdf"
+        - "*.bcf"
+        - "*.dm3"
+        - "*.dm4"
         - "*result.json"
 
   writers:

@@ -14,7 +14,7 @@ from PIL import Image
 from qtpy.QtCore import QEventLoop, Qt, QTimer
 
 from sparse_archetypes.plugin.demo import start_demo
-from sparse_archetypes.plugin.workbench.table_panel import LOCK, NAME
+from sparse_archetypes.plugin.panels.table_panel import LOCK, NAME
 
 PLUGIN = "sparse-archetypes"
 WINDOW_SIZE = (1366, 740)  # a 1366 x 768 screen, less a title bar

@@ -7,12 +7,13 @@ import dask.array as da
 import npe2
 import numpy as np
 import pytest
-from qtpy.QtCore import QEvent, QEventLoop, QPointF, Qt, QTimer
+from qtpy.QtCore import QEvent, QEventLoop, QPointF, QStandardPaths, Qt, QTimer
 from qtpy.QtGui import QMouseEvent
-from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
+from qtpy.QtWidgets import QApplication, QDialog, QFileDialog, QTableWidgetSelectionRange, QWidget
 
 import sparse_archetypes
 from sparse_archetypes import Progress
+from sparse_archetypes.plugin.panels.table_panel import LOCK
 
 os.environ["NAPARI_CONFIG"] = ""  # leave the developer's own napari settings alone
 
@@ -70,6 +71,7 @@ class User:
         index = self[name].findText(text, Qt.MatchFlag.MatchStartsWith)
         assert index >= 0, self.choices(name)
         self[name].setCurrentIndex(index)
+        self.wait()
 
     def choices(self, name):
         return [self[name].itemText(index) for index in range(self[name].count())]
@@ -81,13 +83,42 @@ class User:
         action.trigger()
         self.wait()
 
-    def answer_dialogs_with(self, path):
+    def answer_dialogs_with(self, path, *more):
         self._monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(path))
         for dialog in ("getOpenFileName", "getSaveFileName"):
             self._monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(path), ""))
+        paths = [str(each) for each in (path, *more)]
+        self._monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: (paths, ""))
+        self._monkeypatch.setattr(QDialog, "exec", lambda _: 1)
+
+    def select_rows(self, *rows):
+        table = self["archetypes"]
+        table.clearSelection()
+        for row in rows:
+            whole_row = QTableWidgetSelectionRange(row, 0, row, table.columnCount() - 1)
+            table.setRangeSelected(whole_row, True)
+
+    def lock(self, row):
+        self["archetypes"].item(row, LOCK).setCheckState(Qt.CheckState.Checked)
+
+    def column(self, column):
+        table = self["archetypes"]
+        return [table.item(row, column).text() for row in range(table.rowCount())]
+
+    def locks(self):
+        table = self["archetypes"]
+        states = [table.item(row, LOCK).checkState() for row in range(table.rowCount())]
+        return [state == Qt.CheckState.Checked for state in states]
+
+    def paste_call(self):
+        """Copy the call, run it as the console would, and return its result."""
+        self.click("copy_call")
+        console = {"viewer": self.viewer}
+        exec(QApplication.clipboard().text(), console)
+        return console["result"]
 
     def wait(self):
-        wait_until(lambda: not self["cancel"].isEnabled())
+        wait_until(lambda: not (self["cancel"].isEnabled() or self.widget.state.painter.is_busy))
 
     def run(self, k=None):
         if k is not None:
@@ -139,7 +170,7 @@ def module_viewer(qapp, request):
     """One real viewer for a whole module. Drawing is slow, so it shows only if SHOW_VIEWER asks."""
     import napari
 
-    from sparse_archetypes.plugin.workbench.run_panel import warming_up
+    from sparse_archetypes.plugin.panels.run_panel import warming_up
 
     warming_up().join()
     viewer = napari.Viewer(show=getattr(request.module, "SHOW_VIEWER", False))
@@ -170,7 +201,9 @@ def model():
 
 
 @pytest.fixture
-def user(viewer, qtbot, monkeypatch):
+def user(viewer, qtbot, monkeypatch, tmp_path_factory):
+    home = tmp_path_factory.mktemp("home")
+    monkeypatch.setattr(QStandardPaths, "writableLocation", lambda _: str(home))
     user = User(viewer, qtbot, monkeypatch)
     yield user
     if user.dock is not None:

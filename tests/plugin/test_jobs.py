@@ -7,7 +7,7 @@ import pytest
 from napari.utils.notifications import notification_manager
 
 import sparse_archetypes as sa
-from sparse_archetypes.plugin.workbench import run_panel
+from sparse_archetypes.plugin.panels import run_panel
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ import pytest
 
 import sparse_archetypes as sa
 from sparse_archetypes.colors import to_rgb
-from sparse_archetypes.plugin.layer_data import result_layers
-from sparse_archetypes.plugin.layers import go_to_purest_pixel, layers_of, replace_result
-from sparse_archetypes.plugin.pictures import spectra_picture
+from sparse_archetypes.plugin.display.pictures import spectra_picture
+from sparse_archetypes.plugin.display.result_layers import result_layers
+from sparse_archetypes.plugin.layers import go_to_purest_pixel, hand_over, layers_of, placing
 
 
 def test_a_result_becomes_layers_in_one_colour_an_archetype(model, stack):
@@ -106,7 +106,8 @@ def test_replacing_a_result_keeps_its_layers_and_their_order(model, stack):
     before = sa.add_to_viewer(model, first)
     second = sa.unmix(source, 3)
     second.names = ["b", *first.names]
-    replace_result(model, first, second)
+    hand_over(model, first, second, {0: 1, 1: 2})
+    list(placing(model, second, result_layers(second)))
 
     assert all(layer in model.layers for layer in before)
     names = ["Residual", *reversed(second.names), "Clusters", "Composite", "Spectra"]

@@ -9,7 +9,7 @@ from scipy.io import savemat
 from spectral.io import envi
 
 import sparse_archetypes as sa
-from sparse_archetypes.plugin.layer_data import cube_layer
+from sparse_archetypes.plugin.display.cube_layers import cube_layer
 from sparse_archetypes.plugin.readers import get_reader
 
 PLUGIN = "sparse-archetypes"
@@ -84,12 +84,13 @@ def test_a_large_cube_is_shown_without_being_read(counted):
     assert len(reads) < data.npartitions / 50
 
 
-def test_files_that_are_not_ours_are_left_to_other_readers(tmp_path):
-    (tmp_path / "light.hdr").write_bytes(b"#?RADIANCE\nFORMAT=32-bit_rle_rgbe\n")
-    tifffile.imwrite(tmp_path / "plane.tif", np.ones((6, 7), np.uint8))
+def test_what_is_neither_a_cube_nor_a_picture_is_a_clear_error(model, tmp_path):
     (tmp_path / "empty").mkdir()
-    for name in ("light.hdr", "plane.tif", "empty", "missing.img"):
-        assert get_reader(str(tmp_path / name)) is None, name
+    (tmp_path / "cut.tif").write_bytes(b"II*\0")
+    assert get_reader(str(tmp_path / "missing.img")) is None
+    for name in ("empty", "cut.tif"):
+        with pytest.raises(ValueError, match=name):
+            model.open(tmp_path / name, plugin=PLUGIN)
 
 
 @pytest.mark.parametrize("name", ["indian_pines", "dye_stack"])

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sparse_archetypes as sa
-from sparse_archetypes.plugin.band_ranges import format_ranges, parse_ranges
-from sparse_archetypes.plugin.draft import Draft
-from sparse_archetypes.plugin.presets import guess_preset
+from sparse_archetypes.plugin.workbench.band_ranges import format_ranges, parse_ranges
+from sparse_archetypes.plugin.workbench.draft import Draft
+from sparse_archetypes.plugin.workbench.presets import guess_preset
 
 
 @settings(derandomize=True)
@@ -26,11 +26,12 @@ def test_bad_band_ranges_are_refused(text):
 @pytest.mark.parametrize(
     ("fields", "preset"),
     [
-        ({}, "Reflectance"),
+        ({}, "General"),
         ({"band_axis_name": "T"}, "Movie"),
         ({"source": "cells.LSM"}, "Fluorescence"),
         ({"pixel_units": ("µm", "µm")}, "Fluorescence"),
-        ({"pixel_units": ("µm", "µm"), "wavelengths": np.arange(8) + 1600}, "Reflectance"),
+        ({"pixel_units": ("µm", "µm"), "wavelengths": np.arange(8) + 1600}, "General"),
+        ({"wavelengths": np.arange(8) + 1600, "wavelength_unit": "nm"}, "Reflectance"),
     ],
 )
 def test_the_preset_follows_the_metadata(scene, fields, preset):
@@ -50,7 +51,7 @@ def test_names_and_colours_follow_the_spectra_not_their_order(scene):
 
 def test_only_a_corrected_table_steers_the_next_run(scene):
     draft = Draft.of(sa.unmix(scene, 3, bands=range(7)))
-    assert draft.options(3) == {}
+    assert draft.options(3, sa.Cube(scene)) == {}
     draft.add("marked", np.ones(8), locked=False)
-    starts = draft.options(2)["start_spectra"]
+    starts = draft.options(2, sa.Cube(scene))["start_spectra"]
     assert starts.shape == (2, 8) and np.isfinite(starts).all() and (starts[0] == 1).all()

@@ -14,7 +14,7 @@ from qtpy.QtWidgets import (
 
 import sparse_archetypes as sa
 from sparse_archetypes.metrics import spectral_angles
-from sparse_archetypes.plugin.workbench.table_panel import COLOR, NAME
+from sparse_archetypes.plugin.panels.table_panel import COLOR, NAME
 from sparse_archetypes.unmixing.maps import mapping
 
 
@@ -113,13 +113,13 @@ def test_layers_and_results_from_before_the_widget_are_found(user, viewer, stack
     assert user.result is result
     assert (user["n_archetypes"].value(), user["left_out_bands"].text()) == (2, "7")
     user.click("copy_call")
-    assert "bands=[0, 1, 2, 3, 4, 5, 6]" in QApplication.clipboard().text()
+    assert "bands=[*range(0, 7)]" in QApplication.clipboard().text()
     np.testing.assert_allclose(user.run().spectra, result.spectra)
 
 
 def test_the_widget_gives_what_the_library_gives_for_a_seed(user, viewer, stack, scene):
     viewer.add_image(stack)
-    user["random_state"].setValue(5)
+    user["random_state"].setCurrentText("5")
     user["sparsity"].setCurrentText("30%")
     expected = sa.unmix(scene, 3, random_state=5, density=0.7)
     for _ in range(2):
@@ -154,12 +154,12 @@ def test_the_user_picks_among_the_spectra_of_a_file(user, viewer, stack, tmp_pat
         item.setCheckState(type(item.checkState()).Unchecked)
         return 1
 
-    monkeypatch.setattr(QDialog, "exec", untick_the_first)
     viewer.add_image(stack)
     rows = "".join(f"{band},1,{band + 1}\n" for band in range(8))
     (tmp_path / "two.csv").write_text(f"band,flat,rising\n{rows}")
     user.answer_dialogs_with(tmp_path / "two.csv")
-    user.pick("add", "From a file")
+    monkeypatch.setattr(QDialog, "exec", untick_the_first)
+    user.pick("add", "From a file of")
     assert [row.name for row in user.widget.state.draft.rows] == ["rising"]
     user.click("start_over")
     assert user.run(3).n_fixed == 0
@@ -171,13 +171,14 @@ def test_a_rerun_keeps_names_and_colours_or_both_results(user, viewer, stack, mo
     first = user.run(3)
     user["archetypes"].item(2, NAME).setText("<b>clay</b>")
     user["archetypes"].cellDoubleClicked.emit(2, COLOR)
+    user.wait()
     np.testing.assert_array_equal(user.layer("Clusters").get_color(3), [1, 0, 0, 1])
 
     user.click("keep_both")
     second = user.run(4)
     clay = second.names.index("<b>clay</b>")
     assert second.colors[clay] == "#ff0000" and len(set(second.colors)) == 4
-    assert len(viewer.layers) == 1 + 7 + 8 and len(user.visible_layers()) == 3
+    assert len(viewer.layers) == 1 + 7 + 8 and len(user.visible_layers()) == 2
     viewer.layers.selection.active = user.layer(0, first)
     assert user.result is first
 

@@ -13,7 +13,8 @@ import sparse_archetypes as sa
 from sparse_archetypes import datasets
 from sparse_archetypes.metrics import matched_angle, spectral_angles
 from sparse_archetypes.plugin.demo import start_demo
-from sparse_archetypes.plugin.workbench.table_panel import HERE, LOCK, MATCH, NAME
+from sparse_archetypes.plugin.panels.table_panel import HERE, LOCK, MATCH, NAME
+from sparse_archetypes.report.findings import percent
 
 SHOW_VIEWER = True
 
@@ -64,12 +65,12 @@ def test_from_envi_to_geotiff(user, viewer, pines_header, tmp_path):
     assert first.labels[:50].all() and not first.labels[50:].any()
     assert table.rowCount() == len(plot.archetype_curves) == 4
     user.point_at(0, 21, 31)
-    assert table.item(0, HERE).text() == f"{first.abundances[21, 31, 0]:.0%}"
+    assert table.item(0, HERE).text() == percent(first.cover[21, 31, 0])
     assert np.nanmax(plot.fitted.getData()[1]) == pytest.approx(cube.data[21, 31].max(), rel=0.05)
 
     table.item(1, NAME).setText("soil")
     table.selectRow(1)
-    assert user.visible_layers()[-2:] == ["soil", "Spectra"]
+    assert user.visible_layers()[-1] == "soil"
     assert [curve.opts["pen"].widthF() > 2 for curve in plot.archetype_curves] == [0, 1, 0, 0]
     user.click("purest")
     np.testing.assert_array_equal(
@@ -125,7 +126,7 @@ def test_dye_stack_with_one_spectrum_fixed(user, viewer, tmp_path):
     user.click("library")
     user.wait()
     assert {table.item(row, MATCH).text().split()[-1] for row in range(4)} == set(truth.names)
-    user.click("amounts")
+    user.choose("maps", "Amounts")
     np.testing.assert_array_equal(viewer.layers["Vesicles"].data, result.amounts[..., 0])
 
     user.answer_dialogs_with(tmp_path / "plot.svg")
@@ -148,10 +149,14 @@ def test_dye_stack_with_one_spectrum_fixed(user, viewer, tmp_path):
 
 
 def test_the_demo_shows_indian_pines_unmixed(user, viewer):
+    viewer.window.resize(900, 600)
     assert start_demo(viewer) is user.widget
     user.wait()
     assert user["archetypes"].rowCount() == datasets.DEMO_ARCHETYPES
-    assert user.visible_layers() == ["Indian Pines", "Composite", "Spectra"]
+    assert user.visible_layers() == ["Indian Pines", "Composite"]
+    body, port = user.widget.widget(), user.widget.viewport()
+    user.wait_until(lambda: body.height() <= port.height(), seconds=5)
+    viewer.window.resize(1366, 740)
 
 
 @pytest.mark.parametrize("theme", ["dark", "light"])

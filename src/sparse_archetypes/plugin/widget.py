@@ -5,18 +5,18 @@ from typing import Any
 from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QWidget
 
-from sparse_archetypes.plugin.workbench import controls
-from sparse_archetypes.plugin.workbench.correction_panel import CorrectionPanel
+from sparse_archetypes.plugin.panels import controls
+from sparse_archetypes.plugin.panels.correction_panel import CorrectionPanel
+from sparse_archetypes.plugin.panels.finish_panel import FinishPanel
+from sparse_archetypes.plugin.panels.plot_panel import PlotPanel
+from sparse_archetypes.plugin.panels.run_panel import RunPanel
+from sparse_archetypes.plugin.panels.settings_panel import SettingsPanel
+from sparse_archetypes.plugin.panels.source_panel import SourcePanel
+from sparse_archetypes.plugin.panels.table_panel import TablePanel
+from sparse_archetypes.plugin.panels.verdict_panel import VerdictPanel
+from sparse_archetypes.plugin.panels.view_panel import ViewPanel
 from sparse_archetypes.plugin.workbench.cursor import Cursor
-from sparse_archetypes.plugin.workbench.finish_panel import FinishPanel
-from sparse_archetypes.plugin.workbench.plot_panel import PlotPanel
-from sparse_archetypes.plugin.workbench.run_panel import RunPanel
-from sparse_archetypes.plugin.workbench.settings_panel import SettingsPanel
-from sparse_archetypes.plugin.workbench.source_panel import SourcePanel
 from sparse_archetypes.plugin.workbench.state import State
-from sparse_archetypes.plugin.workbench.table_panel import TablePanel
-from sparse_archetypes.plugin.workbench.verdict_panel import VerdictPanel
-from sparse_archetypes.plugin.workbench.view_panel import ViewPanel
 from sparse_archetypes.result import Unmixing
 
 _WIDTH = 390
@@ -35,11 +35,13 @@ class UnmixWidget(QScrollArea):
         self.source_panel = SourcePanel(state)
         self.settings_panel = SettingsPanel(state)
         self.run_panel = RunPanel(state, self.settings_panel.call)
-        self.verdict_panel = VerdictPanel(state)
+        self.verdict_panel = VerdictPanel(state, self.settings_panel, self.run_panel.run)
         self.plot_panel = PlotPanel(state, cursor)
         self.view_panel = ViewPanel(state)
         self.table_panel = TablePanel(state, cursor)
-        self.correction_panel = CorrectionPanel(state)
+        self.correction_panel = CorrectionPanel(
+            state, self.settings_panel.advanced, self.run_panel.run
+        )
         self.finish_panel = FinishPanel(state)
 
         body = QWidget()
@@ -64,7 +66,7 @@ class UnmixWidget(QScrollArea):
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.destroyed.connect(lambda: state.close())
-        state.adopt_latest()
+        state.open()
 
     @property
     def result(self) -> Unmixing | None:

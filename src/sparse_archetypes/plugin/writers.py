@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sparse_archetypes.plugin.layer_data import (
+from sparse_archetypes.plugin.display.roles import (
     CLUSTERS,
     RESIDUAL,
     RESULT,

@@ -1,1 +1,1 @@
-"""The panels of the Unmix widget, and the state that they share."""
+"""What the dock knows and does, apart from its controls."""

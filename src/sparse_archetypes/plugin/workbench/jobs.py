@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from psygnal import Signal
@@ -13,6 +13,8 @@ from sparse_archetypes.progress import Cancelled, Progress, ProgressCallback
 Work = Callable[[ProgressCallback], Any]
 
 _POLL_MILLISECONDS = 30
+# Between two steps on the main thread: just enough for the window to draw and take clicks.
+_PAUSE_MILLISECONDS = 5
 
 
 def explain(error: BaseException) -> str:
@@ -55,7 +57,11 @@ class Job(threading.Thread):
 
 
 class Runner:
-    """Runs one job at a time, and passes on its news in the main thread."""
+    """Runs one job at a time, and passes on its news in the main thread.
+
+    What follows a job may be a generator, which is then run a step at a time. Those steps change
+    the viewer, so they cannot be cancelled half way.
+    """
 
     busy_changed = Signal()
     progressed = Signal(Progress)
@@ -65,45 +71,72 @@ class Runner:
         self.job: Job | None = None
         self.title = ""
         self._on_done: Callable[[Any], object] | None = None
+        self._steps: Iterator[None] | None = None
         self._last_progress: Progress | None = None
         self._timer = QTimer(parent)
-        self._timer.setInterval(_POLL_MILLISECONDS)
+        self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._poll)
 
     @property
     def is_busy(self) -> bool:
-        """Whether a job is running."""
-        return self.job is not None
+        """Whether a job, or what follows it, is running."""
+        return self.job is not None or self.is_stepping
+
+    @property
+    def is_stepping(self) -> bool:
+        """Whether the job is done, and what follows it is not."""
+        return self._steps is not None
 
     def start(self, title: str, work: Work, on_done: Callable[[Any], object]) -> None:
         """Run `work`, and give its outcome to `on_done` unless it fails or is cancelled."""
-        self.abandon()
+        self._stop_job()
         self.job, self.title, self._on_done = Job(work), title, on_done
         self.job.start()
-        self._timer.start()
+        self._timer.start(_POLL_MILLISECONDS)
         self.busy_changed.emit()
 
     def cancel(self) -> None:
         """Stop the job. The runner is free at once, and the thread ends at its next report."""
-        self.abandon()
+        self._stop_job()
         self.busy_changed.emit()
 
     def abandon(self) -> None:
-        """Stop the job without telling the widgets, which may be gone."""
+        """Stop the job and finish any steps, without telling the widgets, which may be gone."""
+        self._stop_job()
+        steps, self._steps = self._steps, None
+        for _ in steps or ():
+            pass
+
+    def _stop_job(self) -> None:
         if self.job is not None:
             self.job.is_cancelled = True
         self.job = self._on_done = None
 
     def _poll(self) -> None:
+        was_busy = self.is_busy
+        try:
+            self._advance()
+        except Exception as error:  # noqa: BLE001 - whatever it is, the user must hear of it
+            self._steps = None
+            self.failed.emit(explain(error))
+        if self.is_busy:
+            self._timer.start(_PAUSE_MILLISECONDS if self.is_stepping else _POLL_MILLISECONDS)
+        elif was_busy:
+            self.busy_changed.emit()
+
+    def _advance(self) -> None:
         job, on_done = self.job, self._on_done
-        if job is None or on_done is None:
-            self._timer.stop()
+        if self._steps is not None:
+            if next(self._steps, StopIteration) is StopIteration:
+                self._steps = None
+        elif job is None or on_done is None:
+            return
         elif not job.is_alive():
-            self.cancel()
-            try:
-                on_done(job.outcome())
-            except Exception as error:  # noqa: BLE001 - whatever it is, the user must hear of it
-                self.failed.emit(explain(error))
+            self._stop_job()
+            following = on_done(job.outcome())
+            if isinstance(following, Iterator):
+                self._steps = following
+                self.busy_changed.emit()
         elif job.progress is not None and job.progress is not self._last_progress:
             self._last_progress = job.progress
             self.progressed.emit(job.progress)

@@ -1,6 +1,7 @@
 """The layers that are to be unmixed, followed by identity as the viewer's list changes."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.layers import Image, Labels, Points, Shapes
@@ -8,7 +9,8 @@ from psygnal import Signal
 
 from sparse_archetypes.adapters.layers import cube_from_layers, full_resolution, guess_band_axis
 from sparse_archetypes.cube import Cube
-from sparse_archetypes.plugin.layer_data import ROLE
+from sparse_archetypes.plugin.display.roles import ROLE
+from sparse_archetypes.plugin.workbench.channels import grouped_by_image
 from sparse_archetypes.result import Unmixing
 
 _CUBE_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
@@ -30,6 +32,7 @@ class Source:
     bands_changed = Signal()
     layer_added = Signal(object)
     layer_removed = Signal(object)
+    layer_changed = Signal(object, str)
 
     def __init__(self, viewer: Any) -> None:
         self._list = viewer.layers
@@ -38,12 +41,12 @@ class Source:
         self.cube: Cube | None = None
         self.used_bands = np.ones(0, bool)
         self.problem = ""
+        self._chosen_axes: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
         self._list.events.inserted.connect(self._on_inserted)
         self._list.events.removed.connect(self._on_removed)
         for layer in self._list:
             layer.events.connect(self._on_layer_event)
-        active = self._list.selection.active
-        self.choose([active] if active in self.stacks() else self._best_choice())
+        self.choose(self.image_of(self._list.selection.active) or self._best_choice())
 
     def close(self) -> None:
         """Stop following the viewer."""
@@ -69,7 +72,17 @@ class Source:
         if len(selected) > 1 or not channels:
             return selected
         shape = full_resolution(channels[-1]).shape
-        return [layer for layer in channels if full_resolution(layer).shape == shape]
+        alike = [layer for layer in channels if full_resolution(layer).shape == shape]
+        return self._split_from_one(channels[-1]) or alike
+
+    def image_of(self, layer: Any) -> list[Any]:
+        """Return the layers of the image that a layer is, or is one channel of; else none."""
+        return self._split_from_one(layer) or [layer] * (layer in self.stacks())
+
+    def images(self) -> list[list[Any]]:
+        """Return the layers of each image in the viewer."""
+        stacks = self.stacks()
+        return [x for x in grouped_by_image(self._own(Image)) if len(x) > 1 or x[0] in stacks]
 
     def masks(self) -> list[Any]:
         """Return the layers that can serve as a mask."""
@@ -94,11 +107,24 @@ class Source:
     def choose(self, layers: list[Any], band_axis: int | None = None) -> None:
         """Switch to other layers or another band axis. No pixel is read."""
         if len(layers) == 1 and band_axis is None and layers[0] in self.stacks():
-            band_axis = guess_band_axis(layers[0])
+            band_axis = self.band_axis_of(layers)
+        elif band_axis is not None:
+            self._chosen_axes[layers[0]] = band_axis
         self.layers, self.band_axis = list(layers), band_axis
         self._build_cube()
         self.used_bands = np.ones(0, bool) if self.cube is None else self.cube.good_bands.copy()
         self.switched.emit()
+
+    def band_axis_of(self, layers: list[Any]) -> int | None:
+        """Return the band axis that was last chosen for a stack, or else the likely one."""
+        if len(layers) > 1:
+            return None
+        axis = self._chosen_axes.get(layers[0])
+        return axis if axis in range(full_resolution(layers[0]).ndim) else guess_band_axis(*layers)
+
+    def cube_of(self, layers: list[Any]) -> Cube:
+        """Return the cube of an image, which need not be the chosen one."""
+        return cube_from_layers(layers, self.band_axis_of(layers))
 
     def refresh(self) -> None:
         """Take in changes to the layers' data, position or metadata."""
@@ -120,7 +146,12 @@ class Source:
         return [x for x in self._list if isinstance(x, kind) and ROLE not in x.metadata]
 
     def _best_choice(self) -> list[Any]:
-        return self.stacks()[-1:] or self.likely_channels()
+        return next(reversed(self.images()), None) or self.likely_channels()
+
+    def _split_from_one(self, layer: Any) -> list[Any]:
+        """The channels of the image that a layer was split from; none if it stands alone."""
+        groups = grouped_by_image(self._own(Image))
+        return next((group for group in groups if layer in group and len(group) > 1), [])
 
     def _build_cube(self) -> None:
         self.cube, self.problem = None, ""
@@ -128,6 +159,11 @@ class Source:
             self.problem = "Open a cube or an image stack first, or try File > Open Sample."
             if self.stacks() or self.channels():
                 self.problem = "Choose the layers to unmix first."
+            elif planes := self._own(Image):
+                self.problem = (
+                    f"“{planes[-1].name}” has one band, and unmixing needs several. Open a cube, "
+                    "a stack, or the other channels."
+                )
             return
         try:
             self.cube = cube_from_layers(self.layers, self.band_axis)
@@ -139,6 +175,7 @@ class Source:
         layer.events.connect(self._on_layer_event)
         # Readers add channels one by one, so a whole set that was chosen grows with them.
         is_growing = len(self.layers) > 1 and [*self.layers, layer] == self.channels()
+        is_growing = is_growing and not self._split_from_one(self.layers[0])
         if is_growing:
             self.choose([*self.layers, layer])
         elif not self.layers:
@@ -158,5 +195,7 @@ class Source:
     def _on_layer_event(self, event: Any) -> None:
         if event.type in _CUBE_EVENTS and event.source in self.layers:
             self.refresh()
+        if event.type in ("name", "colormap", "visible"):
+            self.layer_changed.emit(event.source, event.type)
         if event.type == "name" or (event.type == "data" and isinstance(event.source, Image)):
             self.choices_changed.emit()

@@ -6,10 +6,10 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import Qt
 
-from sparse_archetypes.plugin.band_ranges import runs_of
+from sparse_archetypes.plugin.workbench.band_ranges import runs_of
 from sparse_archetypes.plugin.workbench.state import State
 
-_SHADE = (128, 128, 128, 70)
+_SHADE, _FAINT_SHADE = (128, 128, 128, 70), (200, 160, 60, 45)
 
 
 class BandSelector(pg.ViewBox):
@@ -21,6 +21,7 @@ class BandSelector(pg.ViewBox):
         self._state = state
         self._positions: np.ndarray | None = None
         self._shades: list[Any] = []
+        self._faint_shades: list[Any] = []
 
     def show_bands(self, positions: np.ndarray | None) -> None:
         """Give the source's bands their places along the axis; None if they cannot be chosen."""
@@ -30,6 +31,14 @@ class BandSelector(pg.ViewBox):
     def shaded_ranges(self) -> list[tuple[float, float]]:
         """Return the stretches of the axis that are shaded."""
         return [shade.getRegion() for shade in self._shades if shade.isVisible()]
+
+    def show_faint_bands(self, ranges: list[tuple[float, float]]) -> None:
+        """Tint the stretches of the axis that had little weight in the fit."""
+        self._draw(self._faint_shades, ranges, _FAINT_SHADE)
+
+    def faint_ranges(self) -> list[tuple[float, float]]:
+        """Return the stretches of the axis that are tinted."""
+        return [shade.getRegion() for shade in self._faint_shades if shade.isVisible()]
 
     def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
         if (
@@ -64,13 +73,16 @@ class BandSelector(pg.ViewBox):
             x = self._positions[order]
             half_step = np.median(np.diff(x)) / 2 if len(x) > 1 else 0.5
             ranges = [(x[a] - half_step, x[b] + half_step) for a, b in runs_of(~used[order])]
+        self._draw(self._shades, ranges, _SHADE)
+
+    def _draw(self, shades: list[Any], ranges: list[tuple[float, float]], color: Any) -> None:
         # Items are reused, not dropped: the garbage collector may run in a worker thread.
-        while len(self._shades) < len(ranges):
-            shade = pg.LinearRegionItem(brush=_SHADE, pen=pg.mkPen(None), movable=False)
+        while len(shades) < len(ranges):
+            shade = pg.LinearRegionItem(brush=color, pen=pg.mkPen(None), movable=False)
             shade.setZValue(-10)
             self.addItem(shade, ignoreBounds=True)
-            self._shades.append(shade)
-        for index, shade in enumerate(self._shades):
+            shades.append(shade)
+        for index, shade in enumerate(shades):
             shade.setVisible(index < len(ranges))
             if index < len(ranges):
                 shade.setRegion(ranges[index])

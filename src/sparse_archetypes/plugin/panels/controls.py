@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from magicgui.widgets import ComboBox, PushButton
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import (
+    QAbstractSpinBox,
     QComboBox,
     QGridLayout,
     QHBoxLayout,
@@ -22,12 +23,25 @@ _LABEL_WIDTH = 84
 _LEAST_LIST_WIDTH = 78
 
 
+class _WheelGuard(QObject):
+    """Scrolling the dock must not change each control that passes under the pointer."""
+
+    def eventFilter(self, control: Any, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Wheel and not control.hasFocus():
+            event.ignore()
+            return True
+        return False
+
+
 def named(control: Any, name: str, tooltip: str) -> Any:
     """Give a magicgui or Qt control its object name and tooltip, and return it."""
     native = getattr(control, "native", control)
     native.setObjectName(name)
     native.setProperty("purpose", tooltip)
     native.setToolTip(tooltip)
+    if isinstance(native, QComboBox | QAbstractSpinBox):
+        native.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        native.installEventFilter(_WheelGuard(native))
     if isinstance(native, QComboBox):
         # A long layer name must not widen the dock.
         native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -113,13 +127,18 @@ def row(*items: Any) -> QHBoxLayout:
 
 
 def form(panel: QWidget, rows: Iterable[tuple[str, Any]]) -> QGridLayout:
-    """Lay out labelled controls or rows, in line with those of the other panels."""
+    """Lay out labelled controls or rows, in line with the other panels. None makes a heading."""
     layout = QGridLayout(panel)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(_SPACING)
     layout.setColumnMinimumWidth(0, _LABEL_WIDTH)
     layout.setColumnStretch(1, 1)
     for index, (text, item) in enumerate(rows):
+        if item is None:
+            heading = QLabel(text)
+            heading.setStyleSheet("QLabel { font-weight: bold; padding-top: 4px; }")
+            layout.addWidget(heading, index, 0, 1, 2)
+            continue
         if text:
             layout.addWidget(QLabel(text), index, 0)
         if isinstance(item, QHBoxLayout):
@@ -166,7 +185,7 @@ class Fold(QToolButton):
 class WordOrNumber:
     """A list of words, into which a number can be typed as well."""
 
-    def __init__(self, label: str, words: dict[str, Any], kind: Callable[[str], Any] = float):
+    def __init__(self, label: str, words: dict[str, Any], kind: Callable[[str], Any]):
         self._label, self._words, self._kind = label, words, kind
         self._box = ComboBox(choices=list(words))
         self.native = self._box.native
@@ -182,7 +201,7 @@ class WordOrNumber:
             if word.casefold() == text.casefold():
                 return meaning
         try:
-            return self._kind(text.replace(",", "."))
+            return self._kind(text)
         except ValueError:
             words = ", ".join(self._words)
             raise ValueError(

@@ -9,12 +9,13 @@ from importlib import import_module
 from magicgui.widgets import CheckBox, ProgressBar
 from qtpy.QtWidgets import QWidget
 
-from sparse_archetypes.plugin.call import Call
-from sparse_archetypes.plugin.overview import prepare_overview
-from sparse_archetypes.plugin.workbench import controls
+from sparse_archetypes.plugin.panels import controls
+from sparse_archetypes.plugin.panels.themed_plot import theme_color
+from sparse_archetypes.plugin.workbench.call import Call, Classes
 from sparse_archetypes.plugin.workbench.jobs import Job, Work
-from sparse_archetypes.plugin.workbench.state import Origin, State
-from sparse_archetypes.plugin.workbench.themed_plot import theme_color
+from sparse_archetypes.plugin.workbench.presenting import present
+from sparse_archetypes.plugin.workbench.sheet import Sheet
+from sparse_archetypes.plugin.workbench.state import State
 from sparse_archetypes.progress import Progress, ProgressCallback
 from sparse_archetypes.result import Unmixing
 
@@ -30,7 +31,8 @@ def warming_up() -> threading.Thread:
         from sparse_archetypes.unmixing.warm_up import warm_up
 
         warm_up()
-        import_module("matplotlib.figure")  # else the first result would wait for it
+        for module in ("matplotlib.figure", "scipy.optimize", "sparse_archetypes.metrics"):
+            import_module(module)  # else the first result would wait for it
 
     job = Job(warm_up)
     job.start()
@@ -44,14 +46,13 @@ def _fit(work: Work, progress: ProgressCallback) -> tuple[Unmixing, float]:
         warming_up().join(0.05)
     started = time.monotonic()
     result = work(progress)
-    seconds = time.monotonic() - started
-    return prepare_overview(result, progress), seconds
+    return result, time.monotonic() - started
 
 
 class RunPanel(QWidget):
     """Starts the fit that `gather_call` describes, and shows how any job is getting on."""
 
-    def __init__(self, state: State, gather_call: Callable[[], Call]) -> None:
+    def __init__(self, state: State, gather_call: Callable[[Classes | None], Call]) -> None:
         super().__init__()
         self._state, self._gather_call = state, gather_call
         self._is_error = False
@@ -76,29 +77,49 @@ class RunPanel(QWidget):
         state.told.connect(self._say)
         state.theme_changed.connect(self._color_message)
         state.runner.progressed.connect(self._on_progress)
-        for changed in (state.runner.busy_changed, state.source.switched, state.result_changed):
+        for changed in (state.runner.busy_changed, state.source.switched, state.sheet_changed):
             changed.connect(self._refresh)
         self._say("", False)
         self._refresh()
         warming_up()
 
-    def run(self) -> None:
-        """Start the fit. Its result, or the reason why there is none, appears when it ends."""
+    def run(self, classes: Classes | None = None) -> None:
+        """Start the fit, or map `classes`. The result, or why there is none, appears at the end."""
         state = self._state
         with state.errors_as_messages():
-            call = self._gather_call()
+            call = self._gather_call(classes)
             assert state.source.cube is not None
             layers = list(state.source.layers)
-
-            def on_done(outcome: tuple[Unmixing, float]) -> None:
-                result, seconds = outcome
-                state.accept(result, Origin(layers, call, seconds), keep_earlier=self.keep.value)
-
+            basis = state.sheet if state.corrections_apply else Sheet(layers)
+            on_done = partial(self._accept, basis, call, classes or basis.class_library)
             state.start("Unmixing", partial(_fit, call.bind(state.source.cube)), on_done, layers)
 
+    def _accept(
+        self, basis: Sheet, call: Call, classes: Classes | None, outcome: tuple[Unmixing, float]
+    ) -> None:
+        """Show a new result. It takes the place of the earlier one from the same layers."""
+        state, (result, seconds) = self._state, outcome
+        basis.take_edits(state.viewer)
+        draft = basis.draft.pass_on(result)
+        sheet = Sheet.of(result, basis.layers, draft=draft, call=call, seconds=seconds)
+        sheet.library, sheet.class_library = basis.library, classes if result.entries else None
+        sheet.controls, sheet.used_bands = basis.controls, basis.used_bands
+        sheet.group_like(basis.groups)
+        if basis.result is None:
+            present(state, sheet, state.sheets.with_result_of(basis.layers))
+            return
+        if basis.maps != basis.result.main_map and basis.result.main_map == result.main_map:
+            sheet.maps = basis.maps
+        # Classes say nothing of the archetypes that were learned, nor those of the classes.
+        is_other_kind = bool(result.entries) != bool(basis.result.entries)
+        present(state, sheet, None if self.keep.value or is_other_kind else basis)
+
     def _cancel(self) -> None:
-        self._state.runner.cancel()
-        self._state.tell("Cancelled.")
+        if self._state.runner.is_stepping:
+            self._state.tell("The result is ready. Its last layers are being added.")
+        else:
+            self._state.runner.cancel()
+            self._state.tell("Cancelled.")
 
     def _refresh(self) -> None:
         state, runner = self._state, self._state.runner

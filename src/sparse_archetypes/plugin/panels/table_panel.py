@@ -1,17 +1,26 @@
 """The table of archetypes: their colours, names, figures and locks."""
 
 import html
+import re
+from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtGui import QColor, QIcon, QPixmap
-from qtpy.QtWidgets import QColorDialog, QHeaderView, QTableWidget, QTableWidgetItem
+from qtpy.QtWidgets import (
+    QColorDialog,
+    QHeaderView,
+    QStyledItemDelegate,
+    QTableWidget,
+    QTableWidgetItem,
+)
 
-from sparse_archetypes.plugin.draft import Archetype, rename
-from sparse_archetypes.plugin.layers import restyle
-from sparse_archetypes.plugin.probing import Probe
-from sparse_archetypes.plugin.workbench import controls
+from sparse_archetypes.plugin.display.result_layers import mean_values
+from sparse_archetypes.plugin.panels import controls
 from sparse_archetypes.plugin.workbench.cursor import Cursor
+from sparse_archetypes.plugin.workbench.draft import Archetype
+from sparse_archetypes.plugin.workbench.presenting import publish
+from sparse_archetypes.plugin.workbench.probing import Probe
 from sparse_archetypes.plugin.workbench.state import State
 from sparse_archetypes.report.findings import percent
 
@@ -19,8 +28,8 @@ COLOR, NAME, SHARE, HERE, BANDS, MATCH, LOCK = range(7)
 _COLUMNS = {
     COLOR: ("", 22, "Double-click to change the colour."),
     NAME: ("Name", 0, "Double-click to rename."),
-    SHARE: ("Share", 46, "The archetype's mean abundance over the image."),
-    HERE: ("Here", 42, "Its abundance in the pixel under the cursor."),
+    SHARE: ("Mean", 46, "The mean of the archetype's map, over the pixels that were used."),
+    HERE: ("Here", 44, "The value of its map in the pixel under the cursor."),
     BANDS: ("Bands", 46, "In how many bands its spectrum is not zero."),
     MATCH: ("Match", 0, "The nearest entry of the library, and the angle to it."),
     LOCK: ("Lock", 38, "Tick to keep this spectrum as it is in the next run."),
@@ -34,18 +43,33 @@ _ROW_HEIGHT = 20
 _MOST_ROWS_IN_VIEW = 6
 
 
+class _Wrapping(QStyledItemDelegate):
+    """Lets a name such as Kaolinite_CM9_BECKb break, so that none of it is cut off."""
+
+    def displayText(self, value: Any, _locale: Any) -> str:
+        return _breakable(str(value))
+
+
+def _breakable(text: str) -> str:
+    return re.sub(r"[_/]|[^\W_]{10}(?=\w{3})", "\\g<0>\u200b", text)
+
+
 class TablePanel(QTableWidget):
     """One row for each archetype of the result, and for each that was added since."""
 
     def __init__(self, state: State, cursor: Cursor) -> None:
         super().__init__(0, len(_COLUMNS))
         self._state = state
-        controls.named(self, "archetypes", "Choose a row to see its map and its spectrum.")
+        controls.named(
+            self,
+            "archetypes",
+            "Choose a row to see its map and its spectrum, or several to merge them.",
+        )
         self.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
-        self.setSelectionMode(QTableWidget.SelectionMode.SingleSelection)
+        self.setSelectionMode(QTableWidget.SelectionMode.ExtendedSelection)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setShowGrid(False)
-        self.setWordWrap(False)
+        self.setItemDelegate(_Wrapping(self))
         self.setStyleSheet(_STYLE)
         self.verticalHeader().hide()
         self.verticalHeader().setMinimumSectionSize(_ROW_HEIGHT)
@@ -62,6 +86,7 @@ class TablePanel(QTableWidget):
             header.setSectionResizeMode(column, modes.Fixed if width else modes.Stretch)
             self.setColumnWidth(column, width)
 
+        header.sectionResized.connect(self._fit_rows)
         self.itemChanged.connect(self._on_edited)
         self.itemSelectionChanged.connect(self._on_row_chosen)
         self.cellDoubleClicked.connect(self._on_double_click)
@@ -72,17 +97,40 @@ class TablePanel(QTableWidget):
         self._refill()
 
     def _refill(self) -> None:
-        rows, result = self._state.draft.rows, self._state.result
+        rows, result = self._state.sheet.rows, self._state.result
         with QSignalBlocker(self):
             self.setRowCount(len(rows))
             for position, row in enumerate(rows):
                 self._fill_row(position, row)
-        self.setColumnHidden(MATCH, result is None or result.matches is None)
-        self.setColumnHidden(LOCK, self._state.is_movie)
-        self.setColumnHidden(BANDS, self._state.is_movie)
-        self.setFixedHeight(_ROW_HEIGHT * (1 + min(len(rows), _MOST_ROWS_IN_VIEW)) + 6)
+        sheet, is_movie = self._state.sheet, self._state.is_movie
+        has_matches = result is not None and result.matches is not None
+        self.setColumnHidden(MATCH, not has_matches)
+        self.setColumnHidden(LOCK, bool(is_movie or sheet.groups or sheet.class_library))
+        self.setColumnHidden(BANDS, is_movie or has_matches)
+        self._fit_rows()
         self.setVisible(bool(rows))
         self._show_selection()
+
+    def _fit_rows(self) -> None:
+        """Give a row with a long name a second line."""
+        flags, metrics = Qt.TextFlag.TextWordWrap, self.fontMetrics()
+        columns = [column for column in (NAME, MATCH) if not self.isColumnHidden(column)]
+        for position in range(self.rowCount()):
+            heights = [_ROW_HEIGHT]
+            for column in columns:
+                text = _breakable(self._item(position, column).text())
+                room = max(self.columnWidth(column) - 10, 40)
+                heights.append(metrics.boundingRect(0, 0, room, 0, flags, text).height() + 4)
+            self.setRowHeight(position, max(heights))
+        total = sum(map(self.rowHeight, range(self.rowCount())))
+        self.setFixedHeight(_ROW_HEIGHT + min(total, _ROW_HEIGHT * _MOST_ROWS_IN_VIEW) + 6)
+
+    def _as_text(self, value: float) -> str:
+        if not np.isfinite(value):
+            return ""
+        if self._state.sheet.maps not in ("signal", "amounts"):
+            return percent(value)
+        return f"{value:.0f}" if 100 <= abs(value) < 1e5 else f"{value:.3g}"
 
     def _fill_row(self, position: int, row: Archetype) -> None:
         result = self._state.result
@@ -91,7 +139,13 @@ class TablePanel(QTableWidget):
         spectrum = row.spectrum
         if result is not None and row.index is not None:
             spectrum = result.spectra[row.index]
-            texts[SHARE] = percent(result.shares[row.index])
+            means = mean_values(result, self._state.sheet.maps)
+            texts[SHARE] = "" if means is None else self._as_text(means[row.index])
+            parts = (result.entries or {}).get(row.name, {})
+            used = [f"{percent(share)} {name}" for name, share in list(parts.items())[:5]]
+            tips[NAME] = "\n".join(
+                [row.name, *(used or [x.name for x in row.members if row.members[1:]])]
+            )
             if result.spread is not None:
                 tips[SHARE] = (
                     f"Its spectrum moved by {result.spread[row.index]:.1f}° over resamples."
@@ -130,52 +184,48 @@ class TablePanel(QTableWidget):
 
     def _on_probe(self, found: Probe) -> None:
         with QSignalBlocker(self):
-            for position, row in enumerate(self._state.draft.rows[: self.rowCount()]):
-                share = np.nan
-                if found.abundances is not None and row.index is not None:
-                    share = found.abundances[row.index]
-                self._item(position, HERE).setText(f"{share:.0%}" if np.isfinite(share) else "")
+            for position, row in enumerate(self._state.sheet.rows[: self.rowCount()]):
+                value = np.nan
+                if found.values is not None and row.index is not None:
+                    value = found.values[row.index]
+                self._item(position, HERE).setText(self._as_text(value))
 
     def _on_row_chosen(self) -> None:
-        chosen = self.selectionModel().selectedRows()
-        self._state.select(self._state.draft.rows[chosen[0].row()] if chosen else None)
+        self._state.select(*self._chosen_rows())
+
+    def _chosen_rows(self) -> list[Archetype]:
+        positions = sorted(index.row() for index in self.selectionModel().selectedRows())
+        return [self._state.sheet.rows[position] for position in positions]
 
     def _show_selection(self) -> None:
-        rows, selected = self._state.draft.rows, self._state.selected
-        with QSignalBlocker(self):
-            if selected is None or selected not in rows:
+        if self._chosen_rows() != self._state.chosen:
+            with QSignalBlocker(self):
                 self.clearSelection()
-            elif not self.selectionModel().isRowSelected(rows.index(selected)):
-                self.selectRow(rows.index(selected))
+                if self._state.selected in self._state.sheet.rows:
+                    self.selectRow(self._state.sheet.rows.index(self._state.selected))
 
     def _on_edited(self, item: QTableWidgetItem) -> None:
-        draft = self._state.draft
-        row = draft.rows[item.row()]
+        rows = self._state.sheet.rows
+        row = rows[item.row()]
         if item.column() == LOCK:
-            row.locked = item.checkState() == Qt.CheckState.Checked
-            draft.is_corrected = True
+            if self._state.runner.job is not None:
+                self._state.tell("The run has begun with the locks as they were.")
+            else:
+                row.locked = item.checkState() == Qt.CheckState.Checked
+                self._state.draft.is_corrected = True
             self._state.draft_changed.emit()
         elif item.column() == NAME:
             name = item.text().strip()
-            if any(other.name == name for other in draft.rows if other is not row):
+            if any(other.name == name for other in rows if other is not row):
                 self._state.complain(f"Another archetype is already called {name!r}.")
             else:
                 row.name = name or row.name
-            self._publish(row)
+            publish(self._state)
 
     def _on_double_click(self, position: int, column: int) -> None:
         if column == COLOR:
-            row = self._state.draft.rows[position]
+            row = self._state.sheet.rows[position]
             color = QColorDialog.getColor(QColor(row.color), self, f"Colour of {row.name}")
             if color.isValid():
-                row.color = color.name()
-                self._publish(row)
-
-    def _publish(self, row: Archetype) -> None:
-        """Pass a row's name and colour on to the result, and from there to its layers."""
-        result = self._state.result
-        if result is not None and row.index is not None:
-            rename(result, [row.name if i == row.index else x for i, x in enumerate(result.names)])
-            result.colors[row.index] = row.color
-            restyle(self._state.viewer, result)
-        self._state.draft_changed.emit()
+                row.color, row.has_own_color = color.name(), True
+                publish(self._state, is_recolored=True)

@@ -6,18 +6,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from qtpy.QtCore import QStandardPaths
 from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox, QWidget
 
-from sparse_archetypes.adapters.layers import cube_from_layers
-from sparse_archetypes.plugin.call import Call
-from sparse_archetypes.plugin.layer_data import short_name
-from sparse_archetypes.plugin.overview import prepare_overview
-from sparse_archetypes.plugin.workbench import controls
-from sparse_archetypes.plugin.workbench.state import Origin, State
+from sparse_archetypes.plugin.display.cube_layers import short_name
+from sparse_archetypes.plugin.panels import controls
+from sparse_archetypes.plugin.workbench.call import Call
+from sparse_archetypes.plugin.workbench.jobs import Work
+from sparse_archetypes.plugin.workbench.presenting import present
+from sparse_archetypes.plugin.workbench.script import Script
+from sparse_archetypes.plugin.workbench.sheet import Sheet
+from sparse_archetypes.plugin.workbench.state import State
 from sparse_archetypes.progress import ProgressCallback
 from sparse_archetypes.result import MovieUnmixing, Unmixing
 
 _Entries = Iterator[tuple[str, Callable[[], None] | None]]
+_OF_ONE_IMAGE = ("mask", "mask_clouds", "bands", "band_axis")
 
 
 class FinishPanel(QWidget):
@@ -47,7 +51,7 @@ class FinishPanel(QWidget):
             "Copy call", "copy_call", "Copy the Python code that repeats this run.", self._copy
         )
         controls.column(self, controls.row(self.save, self.export, self.apply, self.copy))
-        state.result_changed.connect(self._refresh)
+        state.sheet_changed.connect(self._refresh)
         state.runner.busy_changed.connect(self._refresh)
         self._refresh()
 
@@ -124,8 +128,8 @@ class FinishPanel(QWidget):
         self._state.start("Saving", work, lambda _: self._state.tell(f"Saved {path}"), [])
 
     def _others(self) -> _Entries:
-        source, own = self._state.source, self._state.origin.layers
-        targets = [[layer] for layer in source.stacks() if layer not in own]
+        source, own = self._state.source, self._state.sheet.layers
+        targets = [image for image in source.images() if not set(image) & set(own)]
         channels = [layer for layer in source.channels() if layer not in own]
         selected = [layer for layer in channels if layer in self._state.viewer.layers.selection]
         for layers in (channels, selected):
@@ -138,25 +142,47 @@ class FinishPanel(QWidget):
             yield "Open another cube first", None
 
     def _apply(self, layers: list[Any]) -> None:
-        state, result = self._state, self._result
+        state, basis = self._state, self._state.sheet
+        assert basis.fitted is not None
         with state.errors_as_messages():
-            axis = state.source.band_axis if layers == state.source.layers else None
-            cube = cube_from_layers(layers, axis)
+            cube, call = state.source.cube_of(layers), None
+            work: Work = partial(_applied, basis.fitted, cube)
+            if basis.class_library and basis.call:
+                # One mean spectrum a class would map less well than the library itself.
+                data = layers if len(layers) > 1 else layers[0]
+                options = {k: v for k, v in basis.call.options.items() if k not in _OF_ONE_IMAGE}
+                call = Call("unmix_classes", [data, *basis.call.arguments[1:]], options)
+                work = call.bind(cube)
 
             def on_done(applied: Unmixing) -> None:
-                state.accept(applied, Origin(layers), keep_earlier=True)
-
-            def work(progress: ProgressCallback) -> Unmixing:
-                return prepare_overview(result.apply(cube, progress=progress), progress)
+                sheet = Sheet.of(applied, layers, call=call, maps=basis.maps)
+                sheet.library, sheet.class_library = basis.library, basis.class_library
+                if call is not None:
+                    sheet.draft = basis.draft.pass_on(applied)
+                for row in basis.draft.rows if call is None else ():
+                    if row.index is not None:
+                        sheet.draft.rows[row.index].identity = row.identity
+                sheet.group_like(basis.groups)
+                present(state, sheet)
 
             state.start("Applying", work, on_done, layers)
 
     def _call(self) -> Call | None:
-        result, origin = self._state.result, self._state.origin
-        return None if result is None else origin.call or Call.behind(result, origin.layers)
+        sheet = self._state.sheet
+        if sheet.call is None and sheet.fitted is not None:
+            return Call.behind(sheet.fitted, sheet.layers)
+        return sheet.call
 
     def _copy(self) -> None:
-        call = self._call()
+        state, call = self._state, self._call()
         assert call is not None
-        QApplication.clipboard().setText(call.as_python())
-        self._state.tell("Copied. Paste it into napari's console.")
+        home = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.GenericDataLocation)
+        with state.errors_as_messages():
+            script = Script(state.sheet, call, state.viewer.layers, Path(home, "sparse-archetypes"))
+            QApplication.clipboard().setText(script.text)
+            arrays = "" if script.file is None else f" It reads its arrays from {script.file}"
+            state.tell(f"Copied. Paste it into napari's console.{arrays}")
+
+
+def _applied(result: Unmixing, cube: Any, progress: ProgressCallback) -> Unmixing:
+    return result.apply(cube, progress=progress)

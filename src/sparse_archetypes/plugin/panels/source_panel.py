@@ -7,10 +7,11 @@ from magicgui.widgets import ComboBox, Select
 from qtpy.QtWidgets import QWidget
 
 from sparse_archetypes.adapters.layers import full_resolution
-from sparse_archetypes.plugin.layer_data import COLOUR_VIEW, ROLE, colour_view_layer
+from sparse_archetypes.plugin.display.cube_layers import colour_view_layer
+from sparse_archetypes.plugin.display.pictures import colour_views
+from sparse_archetypes.plugin.display.roles import COLOUR_VIEW, ROLE, LayerData
 from sparse_archetypes.plugin.layers import add_layer, put_bands_on_a_slider
-from sparse_archetypes.plugin.pictures import colour_views
-from sparse_archetypes.plugin.workbench import controls
+from sparse_archetypes.plugin.panels import controls
 from sparse_archetypes.plugin.workbench.state import State
 
 SEVERAL = "Several layers, one a band"
@@ -48,6 +49,7 @@ class SourcePanel(QWidget):
         self.band_axis.changed.connect(self._on_band_axis)
         self._source.choices_changed.connect(self._refresh)
         self._source.switched.connect(self._refresh)
+        state.runner.busy_changed.connect(self._refresh)
         self._refresh()
 
     def _refresh(self) -> None:
@@ -73,7 +75,7 @@ class SourcePanel(QWidget):
             count = [(f"{len(source.layers)} layers", 0)] if source.cube is not None else []
             controls.set_choices(self.band_axis, count, 0)
             controls.disable_because(self.band_axis, source.problem or "Each layer is one band.")
-        controls.disable_because(self.colour_view, source.problem)
+        controls.disable_because(self.colour_view, self._state.why_not_run)
 
     def _listed_names(self) -> list[str]:
         listing = self.channels.native
@@ -95,11 +97,12 @@ class SourcePanel(QWidget):
     def _on_layer(self, choice: object) -> None:
         self._wants_several = choice == SEVERAL
         self._source.choose(self._source.likely_channels() if self._wants_several else [choice])
+        self._state.show_on_canvas()
 
     def _on_layer_picked(self) -> None:
         # Picking a layer, even the same one, puts away a result whose own source is not open.
-        if self._state.result is not None:
-            self._state.turn_to_source()
+        self._state.turn_to_source()
+        self._state.show_on_canvas()
 
     def _on_channels(self) -> None:
         self._wants_several = True
@@ -123,9 +126,13 @@ class SourcePanel(QWidget):
             yield f"{name} ({where})", partial(self._show_view, name, bands)
 
     def _show_view(self, name: str, bands: list[int]) -> None:
-        viewer, cube = self._state.viewer, self._source.cube
-        assert cube is not None
+        assert self._source.cube is not None
+        work = partial(colour_view_layer, self._source.cube, bands, name)
+        self._state.start("Reading three bands", work, self._placing_view, self._source.layers)
+
+    def _placing_view(self, view: LayerData) -> Iterator[None]:
+        viewer = self._state.viewer
         for layer in [x for x in viewer.layers if x.metadata.get(ROLE) == COLOUR_VIEW]:
             viewer.layers.remove(layer)
-        with self._state.errors_as_messages():
-            add_layer(viewer, colour_view_layer(cube, bands, name))
+            yield
+        add_layer(viewer, view)

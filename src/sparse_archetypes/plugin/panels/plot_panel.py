@@ -10,18 +10,20 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QWidget
 
 from sparse_archetypes.colors import palette
-from sparse_archetypes.plugin.probing import Probe
-from sparse_archetypes.plugin.workbench import controls
-from sparse_archetypes.plugin.workbench.band_selector import BandSelector
+from sparse_archetypes.plugin.panels import controls
+from sparse_archetypes.plugin.panels.band_selector import BandSelector
+from sparse_archetypes.plugin.panels.themed_plot import ThemedPlot, theme_color
 from sparse_archetypes.plugin.workbench.cursor import Cursor
+from sparse_archetypes.plugin.workbench.probing import Probe
 from sparse_archetypes.plugin.workbench.state import State
-from sparse_archetypes.plugin.workbench.themed_plot import ThemedPlot, theme_color
 from sparse_archetypes.progress import Progress
 from sparse_archetypes.report import spectra_plot
 from sparse_archetypes.result import MovieUnmixing
 
 _DIMMED_ALPHA = 70
 _MOST_POINTS_DRAWN_WIDE = 1500
+_MOST_MATCHES = 8
+_DASHED = Qt.PenStyle.DashLine
 _HINT = "Point at the image for a spectrum. Drag here to skip bands."
 
 
@@ -35,6 +37,8 @@ class PlotPanel(QWidget):
         self._live: np.ndarray | None = None
         self._x = np.zeros(0)
         self._curves: list[Any] = []
+        self._matches: list[Any] = []
+        self._mean: np.ndarray | None = None
         self.bands = BandSelector(state)
         self.plot = controls.named(
             ThemedPlot(state, self.bands),
@@ -50,10 +54,11 @@ class PlotPanel(QWidget):
         controls.column(self, self.plot, self.caption).setStretch(0, 1)
 
         cursor.probed.connect(self._on_probe)
+        cursor.averaged.connect(self._on_mean)
         state.runner.progressed.connect(self._on_progress)
         state.runner.busy_changed.connect(self._on_busy_changed)
         state.source.switched.connect(self._on_new_axis)
-        state.result_changed.connect(self._on_new_axis)
+        state.sheet_changed.connect(self._on_new_axis)
         for changed in (
             state.source.bands_changed,
             state.mode_changed,
@@ -72,6 +77,11 @@ class PlotPanel(QWidget):
         """The curves of the archetypes that are on show."""
         return [curve for curve in self._curves if curve.isVisible()]
 
+    @property
+    def match_curves(self) -> list[Any]:
+        """The curves of the library's entries that are on show."""
+        return [curve for curve in self._matches if curve.isVisible()]
+
     def _new_curve(self) -> Any:
         curve = pg.PlotCurveItem(connect="finite", antialias=True)
         self.bands.addItem(curve)
@@ -84,6 +94,10 @@ class PlotPanel(QWidget):
 
     def _on_probe(self, found: Probe) -> None:
         self._probe = found
+        self._redraw()
+
+    def _on_mean(self, mean: np.ndarray | None) -> None:
+        self._mean = mean
         self._redraw()
 
     def _on_progress(self, progress: Progress) -> None:
@@ -100,10 +114,16 @@ class PlotPanel(QWidget):
         self._draw_axis()
         self._draw_pixel()
         curves = self._live_curves() if self._live is not None else self._draft_curves()
-        self._curves += [self._new_curve() for _ in range(len(curves) - len(self._curves))]
-        for curve in self._curves[len(curves) :]:
+        self._draw_all(self._curves, curves)
+        self._draw_all(self._matches, [] if self._live is not None else self._matched_curves())
+        for curve in self._matches:
+            curve.setZValue(1)
+
+    def _draw_all(self, items: list[Any], curves: list[tuple[np.ndarray, Any]]) -> None:
+        items += [self._new_curve() for _ in range(len(curves) - len(items))]
+        for curve in items[len(curves) :]:
             self._draw(curve, None, None)
-        for curve, (values, pen) in zip(self._curves, curves, strict=False):
+        for curve, (values, pen) in zip(items, curves, strict=False):
             self._draw(curve, values, pen)
 
     def _draw_axis(self) -> None:
@@ -123,13 +143,17 @@ class PlotPanel(QWidget):
         for side in ("left", "bottom"):
             self.plot.plotItem.showAxis(side, n_bands > 0)
         self.bands.show_bands(self._x if is_of_source and n_bands and not is_time else None)
-        if n_bands and self._probe.pixel is None and not state.draft.rows and self._live is None:
+        faint = []
+        if result is not None and self._live is None:
+            faint = spectra_plot.faint_spans(self._x, np.asarray(result.band_weights))
+        self.bands.show_faint_bands(faint)
+        if n_bands and self._probe.pixel is None and not state.sheet.rows and self._live is None:
             self.bands.setRange(xRange=(self._x.min(), self._x.max()), disableAutoRange=False)
 
     def _draw_pixel(self) -> None:
         found = self._probe if self._live is None else Probe()
         ink = theme_color(self._state, "text")
-        measured = found.measured
+        measured = self._mean if self._shows_mean else found.measured
         if measured is not None and self._state.source.cube is not None:
             # A file's bad bands often hold values that would flatten the rest.
             shown = self._state.source.cube.good_bands | self._state.source.used_bands
@@ -140,12 +164,24 @@ class PlotPanel(QWidget):
         self.fitted.setZValue(1)
         self.caption.setText(self._caption(found))
 
+    @property
+    def _shows_mean(self) -> bool:
+        is_empty = self._probe.pixel is None and self._live is None and self._state.result is None
+        return is_empty and self._mean is not None
+
     def _caption(self, found: Probe) -> str:
         if self._live is not None:
             return "The archetypes so far"
         if found.pixel is None:
-            hint = "Point at the image for its time course." if self._state.is_movie else _HINT
-            return hint if len(self._x) else ""
+            if self._state.is_movie:
+                return "The mean. " * self._shows_mean + "Point at the image for a time course."
+            if self._shows_mean:
+                return "Mean spectrum. Point at the image to see a pixel's."
+            if self._matched_curves():
+                return "--- the library's nearest entry"
+            if self.bands.faint_ranges():
+                return "Tinted bands had little weight. Drag here to skip bands."
+            return _HINT if len(self._x) else ""
         curves = {"─ measured": found.measured, "··· fitted": found.fitted}
         drawn = [name for name, y in curves.items() if y is not None and np.isfinite(y).any()]
         return f"Pixel {', '.join(map(str, found.pixel))}:   {'   '.join(drawn) or 'no data'}"
@@ -162,9 +198,9 @@ class PlotPanel(QWidget):
         others = np.ravel(fitted if len(fitted) else self.measured.getData()[1])
         top = np.nanmax(others) if np.isfinite(others).any() else None
         curves = []
-        for row in state.draft.rows:
+        for row in state.sheet.rows:
             color, style = QColor(row.color), Qt.PenStyle.SolidLine
-            if state.selected not in (None, row):
+            if state.chosen and row not in state.chosen:
                 color.setAlpha(_DIMMED_ALPHA)
             if row.index is not None:
                 values = fitted[row.index]
@@ -172,9 +208,19 @@ class PlotPanel(QWidget):
                 # An added spectrum has its own scale until a run has fitted its brightness.
                 values, style = row.spectrum, Qt.PenStyle.DashLine
                 values = values if top is None else values * top / (np.nanmax(values) or 1)
-            width = 3 if state.selected is row else self._line_width(len(state.draft.rows))
+            width = 3 if row in state.chosen else self._line_width(len(state.sheet.rows))
             curves.append((values, pg.mkPen(color, width=width, style=style)))
         return curves
+
+    def _matched_curves(self) -> list[tuple[np.ndarray, Any]]:
+        state, matched = self._state, self._state.sheet.matched
+        rows = state.chosen or (state.sheet.rows if len(state.sheet.rows) <= _MOST_MATCHES else [])
+        ink = theme_color(state, "text")
+        return [
+            (matched[row.index], pg.mkPen(ink if state.chosen else row.color, style=_DASHED))
+            for row in rows
+            if matched is not None and row.index is not None
+        ]
 
     def _line_width(self, n_curves: int) -> float:
         # Qt draws lines wider than a pixel many times slower.

@@ -7,10 +7,10 @@ import pyqtgraph as pg
 from qtpy.QtWidgets import QWidget
 
 from sparse_archetypes.colors import palette
-from sparse_archetypes.plugin.call import Call
-from sparse_archetypes.plugin.workbench import controls
+from sparse_archetypes.plugin.panels import controls
+from sparse_archetypes.plugin.panels.themed_plot import ThemedPlot
+from sparse_archetypes.plugin.workbench.call import Call
 from sparse_archetypes.plugin.workbench.state import State
-from sparse_archetypes.plugin.workbench.themed_plot import ThemedPlot
 
 _SMALLEST_ERROR = 1e-12
 
@@ -44,7 +44,7 @@ class SuggestionPanel(QWidget):
 
         self.curve.sigPointsClicked.connect(self._on_click)
         n_archetypes.changed.connect(self._mark)
-        state.result_changed.connect(self._put_away)
+        state.sheet_changed.connect(self._put_away)
 
     def start(self, call: Call) -> None:
         """Run a call of `suggest_n_archetypes`, and show its curve when it is done."""

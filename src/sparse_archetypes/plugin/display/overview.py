@@ -5,11 +5,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sparse_archetypes.plugin.pictures import pyramid
+from sparse_archetypes.plugin.display.pictures import pyramid
 from sparse_archetypes.progress import Progress, ProgressCallback
 from sparse_archetypes.result import Unmixing
 
-_MAPS = ("labels", "residual", "abundances", "amounts")
+_MAPS = ("labels", "residual", "abundances", "amounts", "class_signal")
 _LARGEST_BYTES = 2**28
 _overviews: WeakKeyDictionary[Unmixing, dict[str, np.ndarray]] = WeakKeyDictionary()
 
@@ -25,12 +25,13 @@ def prepare_overview(result: Unmixing, progress: ProgressCallback) -> Unmixing:
         progress(Progress("Drawing the overview", len(state["finished"]) / n_tasks))
 
     plane_axes = range(result.labels.ndim)[-2:]
-    pyramids = [pyramid(getattr(result, name), plane_axes)[1:] for name in _MAPS]
+    names = [name for name in _MAPS if getattr(result, name) is not None]
+    pyramids = [pyramid(getattr(result, name), plane_axes)[1:] for name in names]
     for level in zip(*pyramids, strict=True):
         if sum(array.nbytes for array in level) <= _LARGEST_BYTES:
             after_each_task = (None, None, None, report, None)
             arrays = dask.compute(*level, scheduler="threads", callbacks=[after_each_task])
-            _overviews[result] = dict(zip(_MAPS, arrays, strict=True))
+            _overviews[result] = dict(zip(names, arrays, strict=True))
             break
     return result
 

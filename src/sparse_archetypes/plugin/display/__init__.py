@@ -1,0 +1,1 @@
+"""Cubes and results as layers, with or without the dock."""

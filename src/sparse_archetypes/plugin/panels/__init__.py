@@ -1,0 +1,1 @@
+"""The parts of the dock that the user sees."""
