@@ -2,9 +2,9 @@
 
 import numpy as np
 
-_DARKEST = 0.1
+_DARKEST = 0.1  # of the pixels: a crowded field still has about this much empty space
 _MOST_SPLITS = 3
-_DIMMEST_SIGNAL = 0.1
+_DIMMEST_SIGNAL = 0.1  # of the bright pixels' mean: above it, the dark ones are a material
 
 
 def estimate_dark(values: np.ndarray) -> np.ndarray:
@@ -13,16 +13,25 @@ def estimate_dark(values: np.ndarray) -> np.ndarray:
     That is the mean of the darkest pixels if they differ by noise alone. Otherwise they hold
     signal too, and only the level of their emptiest band is taken, for all bands.
     """
+    if (level := empty_level(values)) is not None:
+        return level
+    brightness = values.mean(axis=1, dtype=float)
+    darkest = values[brightness <= np.quantile(brightness, _DARKEST)]
+    return np.full(values.shape[1], darkest.mean(axis=0, dtype=float).min())
+
+
+def empty_level(values: np.ndarray) -> np.ndarray | None:
+    """Return the mean of the darkest pixels if they differ by noise alone, and else None."""
     brightness = values.mean(axis=1, dtype=float)
     low, edge, high = np.quantile(brightness, [_DARKEST / 10, _DARKEST, 2 * _DARKEST])
     darkest = values[brightness <= edge].astype(float)
     noise_of_mean = np.sqrt(darkest.var(axis=0).sum()) / values.shape[1]
     changes = darkest - darkest.mean(axis=0)
     is_noise = _shared_by_bands(changes) <= 0.5 * np.square(changes).mean()
-    if is_noise and high - low <= 3 * noise_of_mean:
-        # The whole noise peak, since its darker side alone lies below the true level.
-        return np.asarray(values[brightness <= edge + 3 * noise_of_mean].mean(axis=0, dtype=float))
-    return np.full(values.shape[1], darkest.mean(axis=0).min())
+    if not (is_noise and high - low <= 3 * noise_of_mean):
+        return None
+    # The whole noise peak, since its darker side alone lies below the true level.
+    return np.asarray(values[brightness <= edge + 3 * noise_of_mean].mean(axis=0, dtype=float))
 
 
 def background_level(values: np.ndarray, method: str) -> float:

@@ -123,8 +123,11 @@ def _levels(
     scene: Scene, name: str, option: Any, found: Survey | None, settings: Settings
 ) -> tuple[Scene, np.ndarray]:
     if _is_auto(option):
-        estimate = estimate_dark if name == "dark" else estimate_white
-        return scene, scene.on_all_bands(estimate(pilot_values(scene, found)))[None]
+        pilot = pilot_values(scene, found)
+        level = estimate_dark(pilot) if name == "dark" else estimate_white(pilot)
+        if name == "white":  # a band without light is kept, as other images may need it
+            level = np.where(level > 0, level, level.max())
+        return scene, scene.on_all_bands(level)[None]
     levels, warnings = read_levels(name, option, scene.cube, settings)
     return scene.remarking(warnings=warnings), levels
 

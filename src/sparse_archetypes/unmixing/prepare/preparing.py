@@ -10,6 +10,7 @@ from sparse_archetypes.settings import Settings
 from sparse_archetypes.unmixing.prepare.inspection import check_size, inspect
 from sparse_archetypes.unmixing.prepare.levels import usable_pilot, with_levels
 from sparse_archetypes.unmixing.prepare.noise import measure_noise
+from sparse_archetypes.unmixing.prepare.noticing import noticed
 from sparse_archetypes.unmixing.prepare.scene import Scene
 from sparse_archetypes.unmixing.prepare.signs import sign_warnings
 from sparse_archetypes.unmixing.prepare.weights import (
@@ -56,6 +57,7 @@ def prepare(
         scene = with_levels(scene, found, settings, report.part(1, 1))
         pilot, positions = usable_pilot(scene, found)
         check_size(pilot, scene.name)
+        scene = scene.remarking(warnings=noticed(pilot, scene.cube, settings))
         scene = replace(scene, noise=measure_noise(pilot, positions))
         prepared.append(Prepared(scene, pilot, found.n_pixels * len(pilot) / len(found.pilot)))
     if isinstance(settings.band_weights, str):

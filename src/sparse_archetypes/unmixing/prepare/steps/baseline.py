@@ -8,12 +8,11 @@ import numpy as np
 
 FEWEST_BANDS = 32  # with fewer, a peak cannot be told from the baseline
 
-# A spline of this many pieces follows fluorescence, and cannot bend into a cluster of peaks.
-_PIECES = 6
+_PIECES = 8  # of the spline: enough for fluorescence, and too few to follow a peak
 _FEWEST_BANDS_IN_A_PIECE = 16
 _MOST_GROUPS = 256  # bands are averaged down to this many, which bounds the cost
 _ROUNDS = 12  # the same for every spectrum, so that none depends on those read with it
-_STIFFNESS = 1e-3  # keeps a piece that holds nothing but peaks, or no bands, straight
+_STIFFNESS = (1e-5, 1.0)  # its bounds: a piece without bands stays straight, and none is rigid
 _NOISE_REACH = 2  # deviations above the baseline at which a band counts half
 _MEDIAN_BEND = 1.652  # of the second differences of standard normal noise
 _QUIETEST = 1e-3  # of a spectrum's range: without noise, no band would count at all
@@ -76,14 +75,21 @@ def _reweighted_splines(values: np.ndarray, places: np.ndarray) -> np.ndarray:
     n_splines = basis.shape[1]
     products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
     bends = np.diff(np.eye(n_splines), 2, axis=0)
-    penalty = _STIFFNESS * len(basis) / _MOST_GROUPS * bends.T @ bends
+    penalty = len(basis) / _MOST_GROUPS * bends.T @ bends
 
     weights, noise = np.ones_like(groups), _noise(groups)
+    stiffness = np.full(len(groups), _STIFFNESS[0])
     for _ in range(_ROUNDS):
         systems = (weights @ products).reshape(-1, n_splines, n_splines)
-        systems += penalty * weights.mean(axis=1)[:, None, None]
+        systems += penalty * (stiffness * weights.mean(axis=1))[:, None, None]
         heights = np.linalg.solve(systems, ((weights * groups) @ basis)[..., None])[..., 0]
-        weights = _weights(groups - heights @ basis.T, noise)
+        fitted = heights @ basis.T
+        errors = groups - fitted
+        weights = _weights(errors, noise)
+        # A baseline that towers over the peaks must be followed closely. Among tall peaks it must
+        # not bend into them.
+        ranges = np.ptp(fitted, axis=1) + noise[:, 0]
+        stiffness = np.clip(np.square(errors / ranges[:, None]).mean(axis=1), *_STIFFNESS)
     return np.asarray(heights.astype(values.dtype) @ splines.T.astype(values.dtype))
 
 

@@ -56,7 +56,7 @@ def find_spikes(values: np.ndarray) -> Spikes:
     local = np.maximum(_median(np.abs(np.diff(window, axis=1))) / _MEDIAN_STEP, noise[rows])
     around = window[:, _REACH - _WIDEST : _REACH + _WIDEST + 1]
     above = around - _median(around)[:, None]
-    is_spike = (above[:, _WIDEST] > _SPIKE * local) & (jumps - 2 * local > _ABRUPT * heights)
+    is_spike = (above[:, _WIDEST] > _SPIKE * local) & (jumps - _FLANK * local > _ABRUPT * heights)
     is_raised = (above > _FLANK * local[:, None]) & is_spike[:, None]
     for side in (slice(_WIDEST, None), slice(_WIDEST, None, -1)):
         is_raised[:, side] = np.logical_and.accumulate(is_raised[:, side], axis=1)

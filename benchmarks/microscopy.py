@@ -1,0 +1,190 @@
+"""Raman maps, stained slides and X-ray counts, beside peers that get the same preparation.
+
+python benchmarks/microscopy.py [CASE ...] [--seeds N] [--write]
+
+Every case is simulated. MCR-ALS needs `pip install pymcr`.
+"""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+from harness import command_line, silence, table, write_section
+from scipy.ndimage import gaussian_filter
+from scipy.optimize import linear_sum_assignment
+
+import sparse_archetypes as sa
+
+PAGE = Path(__file__).parents[1] / "docs" / "preparation.md"
+STAINS = np.array([[0.65, 0.70, 0.29], [0.27, 0.57, 0.78]])  # haematoxylin and DAB, in RGB
+
+
+@dataclass(frozen=True)
+class Truth:
+    image: np.ndarray
+    spectra: np.ndarray
+    maps: np.ndarray
+
+
+def peak(x, centre, width):
+    return np.exp(-0.5 * ((x - centre) / width) ** 2)
+
+
+def blobs(rng, side, k, threshold):
+    fields = gaussian_filter(rng.normal(size=(side, side, k)), (2.5, 2.5, 0))
+    return (fields / fields.std(axis=(0, 1)) - threshold).clip(0)
+
+
+def raman_signal(rng):
+    """Three compounds of six lines each, in 32 x 32 pixels of 400 bands."""
+    shifts = np.linspace(600, 1800, 400)
+    centres, heights = rng.uniform(650, 1750, (3, 6, 1)), rng.uniform(0.3, 1, (3, 6, 1))
+    spectra = 300 * (heights / (1 + ((shifts - centres) / 8) ** 2)).sum(axis=1)
+    maps = blobs(rng, 32, 3, -0.3) + 0.01
+    return spectra, maps / maps.sum(axis=-1, keepdims=True)
+
+
+def raman_baseline(seed, shape="broad"):
+    """Under fluorescence that is typically five times the tallest line, and differs everywhere."""
+    rng, t = np.random.default_rng(seed), np.linspace(0, 1, 400)
+    spectra, maps = raman_signal(rng)
+    glows = {
+        "broad": [1 - t, 4 * t * (1 - t), t],
+        "humps": [peak(t, 0.3, 0.15), peak(t, 0.7, 0.15), np.exp(-5 * t)],
+    }[shape]
+    strengths = 500 * np.exp(3 * gaussian_filter(rng.normal(size=(32, 32, 3)), (1, 1, 0)))
+    return Truth(rng.poisson(maps @ spectra + strengths @ glows).astype(float), spectra, maps)
+
+
+def cosmic_rays(seed, share=0.05):
+    """Rays 1 to 3 bands wide, and 3 to 70 times the tallest line."""
+    rng = np.random.default_rng(seed)
+    spectra, maps = raman_signal(rng)
+    image = rng.poisson(maps @ spectra + 20).astype(np.float32)
+    for pixel in rng.choice(1024, round(share * 1024), replace=False):
+        band, width = rng.integers(398), rng.integers(1, 4)
+        image.reshape(-1, 400)[pixel, band : band + width] += rng.uniform(1000, 20000)
+    return Truth(image, spectra + 20, maps)
+
+
+def stained_slide(seed):
+    """Two stains under a white of 200 photons."""
+    rng = np.random.default_rng(seed)
+    maps = 0.8 * blobs(rng, 48, 2, 0.6)
+    return Truth(rng.poisson(200 * 10 ** (-maps @ STAINS)).astype(float), STAINS, maps)
+
+
+def xray_counts(seed):
+    """Grains of three minerals at 20 counts a pixel, and as many in the detector's zero peak."""
+    rng, energy = np.random.default_rng(seed), np.arange(512) * 0.02 - 0.2
+    minerals = (
+        {0.52: 0.6, 1.74: 1},
+        {0.52: 0.6, 1.49: 0.5, 1.74: 0.6, 3.31: 0.3},
+        {0.52: 0.5, 0.7: 0.3, 1.74: 0.3, 6.4: 0.6},
+    )
+    spectra = np.array([sum(h * peak(energy, at, 0.05) for at, h in m.items()) for m in minerals])
+    spectra += 0.02 * np.exp(-energy / 4) * (energy > 0.2)
+    zero = peak(energy, 0, 0.03)
+    spectra = 20 * (spectra / spectra.sum(axis=1, keepdims=True) + zero / zero.sum())
+    maps = np.eye(3)[gaussian_filter(rng.normal(size=(64, 64, 3)), (5, 5, 0)).argmax(axis=-1)]
+    return Truth(rng.poisson(maps @ spectra).astype(np.uint8), spectra, maps)
+
+
+def map_correlations(found, truth):
+    """The correlation of each true map with its own partner. A pixel left out counts as 0."""
+    k = truth.shape[-1]
+    rows = [np.nan_to_num(maps).reshape(-1, maps.shape[-1]).T for maps in (truth, found)]
+    correlations = np.nan_to_num(np.corrcoef(*rows)[:k, k:])
+    return correlations[linear_sum_assignment(-correlations)]
+
+
+def spectral_errors(found, truth):
+    """The angle in degrees of each true spectrum to its own partner."""
+    angles = np.nan_to_num(sa.metrics.spectral_angles(truth, np.nan_to_num(found)), nan=90)
+    return angles[linear_sum_assignment(angles)]
+
+
+@dataclass(frozen=True)
+class Case:
+    title: str
+    make: Callable[[int], Truth]
+    options: dict
+
+
+CASES = {
+    "baseline": Case("Raman on broad fluorescence", raman_baseline, {"preset": "raman"}),
+    "humps": Case(
+        "Raman on humps of fluorescence",
+        lambda seed: raman_baseline(seed, "humps"),
+        {"preset": "raman"},
+    ),
+    "rays": Case("Cosmic rays in 5% of the pixels", cosmic_rays, {"despike": True}),
+    "clean": Case("The same with no rays", lambda seed: cosmic_rays(seed, 0), {"despike": True}),
+    "slide": Case("Two stains in RGB", stained_slide, {"preset": "brightfield"}),
+    "counts": Case("X-rays, 20 counts a pixel", xray_counts, {"preset": "counts"}),
+}
+
+
+def kl_nmf(rows, k):
+    from sklearn.decomposition import NMF
+
+    options = {"solver": "mu", "init": "nndsvda", "max_iter": 500, "random_state": 0}
+    model = NMF(k, beta_loss="kullback-leibler", **options)
+    amounts = model.fit_transform(np.maximum(rows, 0))
+    return model.components_, amounts
+
+
+def mcr_als(rows, k):
+    """Non-negative on both sides, from the pixels that successive projection picks."""
+    from pymcr.mcr import McrAR
+    from scipy.linalg import qr
+
+    logging.getLogger("pymcr").setLevel(logging.ERROR)
+    coordinates = rows @ np.linalg.svd(rows, full_matrices=False)[2][:k].T
+    purest = qr(coordinates.T, mode="r", pivoting=True)[1][:k]
+    model = McrAR(c_regr="NNLS", st_regr="NNLS", max_iter=50)
+    model.fit(rows, ST=np.maximum(rows[purest], 0))
+    return model.ST_opt_, model.C_opt_
+
+
+def scores(case, seed, peers):
+    """For each method: the lowest correlation of a map, and the largest angle of a spectrum."""
+    truth = case.make(seed)
+    cube, k = sa.Cube(truth.image), len(truth.spectra)
+    plain, ours = sa.unmix(cube, k), sa.unmix(cube, k, **case.options)
+    outcomes = [(result.spectra, result.amounts) for result in (plain, ours)]
+    pixels = np.ndindex(cube.image_shape)
+    rows = np.nan_to_num([sa.prepared_spectrum(ours, cube, pixel) for pixel in pixels])
+    with silence():
+        outcomes += [peer(rows, k) for peer in peers]
+    return [
+        (map_correlations(maps, truth.maps).min(), spectral_errors(spectra, truth.spectra).max())
+        for spectra, maps in outcomes
+    ]
+
+
+def main():
+    parser = command_line(__doc__, CASES)
+    parser.add_argument("--seeds", type=int, default=5, help="scenes for each case")
+    parser.add_argument("--write", action="store_true", help=f"put the table in {PAGE.name}")
+    arguments = parser.parse_args()
+    peers = {"KL-NMF": kl_nmf} | ({"MCR-ALS": mcr_als} if find_spec("pymcr") else {})
+    rows = []
+    for case in (CASES[name] for name in arguments.names or CASES):
+        found = np.array([scores(case, seed, peers.values()) for seed in range(arguments.seeds)])
+        plain, ours, *others = np.median(found, axis=0)
+        worst = found[:, 1, 0].min(), found[:, 1, 1].max()
+        cells = [f"{r:.2f}, {angle:.1f}°" for r, angle in (plain, ours, worst, *others)]
+        options = ", ".join(f"`{name}={value!r}`" for name, value in case.options.items())
+        rows.append([case.title, options.replace("'", '"'), *cells])
+    text = table(["Case", "Option", "Without it", "With it", "Worst scene", *peers], rows)
+    print(text)
+    if arguments.write:
+        write_section(PAGE, "microscopy", text)
+
+
+if __name__ == "__main__":
+    main()
