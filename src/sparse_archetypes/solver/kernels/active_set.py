@@ -1,8 +1,9 @@
 """The one quadratic program behind every projection: small, non-negative, solved exactly."""
 
 import numpy as np
+from numba.extending import register_jitable
 
-from sparse_archetypes.solver.kernels.compiling import kernel
+from sparse_archetypes.solver.kernels.compiling import lean_kernel
 
 # A dependent vertex gets this pivot, relative to its diagonal entry. The step towards it is then
 # so long that the ratio test exchanges it for one of the vertices it depends on.
@@ -11,12 +12,12 @@ _DEPENDENT_PIVOT = 1e-11  # a warm start with a smaller pivot has vertices that 
 _OPTIMALITY = 1e-13  # a vertex that gains less is rounding, and would enter and leave for ever
 
 
-@kernel
+@register_jitable
 def solve_rows(gram: np.ndarray, linear: np.ndarray, weights: np.ndarray, on_simplex: bool) -> None:
     """Minimise ``w @ gram @ w / 2 - c @ w`` over ``w >= 0`` for each row c of `linear`.
 
     A primal active-set method on an L D L' factor that is updated as vertices enter and leave.
-    It is one function because a call for each row would cost as much as a small solve.
+    A kernel may call it too.
 
     Parameters
     ----------
@@ -29,16 +30,41 @@ def solve_rows(gram: np.ndarray, linear: np.ndarray, weights: np.ndarray, on_sim
     on_simplex : bool
         Whether each row must also sum to 1.
     """
+    sizes = np.full(1, linear.shape[1])
+    solve_each(gram[None], sizes, linear, weights, on_simplex)
+
+
+@register_jitable
+def solve_each(
+    grams: np.ndarray, sizes: np.ndarray, linear: np.ndarray, weights: np.ndarray, on_simplex: bool
+) -> None:
+    """Do `solve_rows` with a Gram matrix and a number of columns for each row, or one for all."""
     k = linear.shape[1]
-    active = np.empty(k, np.uint32)
-    lower = np.empty((k, k))
-    inverse_pivot = np.empty(k)
-    forward_c = np.empty(k)
-    forward_one = np.empty(k)
-    work = np.empty(k)
-    gradient = np.empty(k)
+    active, lower, vectors = np.empty(k, np.uint32), np.empty((k, k)), np.empty((5, k))
+    # Not a literal, for which numba would compile the solver a second time.
+    _solve(grams, sizes, linear, weights, bool(on_simplex), active, lower, vectors)
+
+
+@lean_kernel
+def _solve(
+    grams: np.ndarray,
+    sizes: np.ndarray,
+    linear: np.ndarray,
+    weights: np.ndarray,
+    on_simplex: bool,
+    active: np.ndarray,
+    lower: np.ndarray,
+    vectors: np.ndarray,
+) -> None:
+    # One function, because a call for each row would cost as much as a small solve.
+    inverse_pivot, forward_c, forward_one = vectors[0], vectors[1], vectors[2]
+    work, gradient = vectors[3], vectors[4]
 
     for row in range(linear.shape[0]):
+        own = row if len(sizes) > 1 else 0
+        gram, k = grams[own], sizes[own]
+        if k == 0:
+            continue
         size, level = 0, -np.inf
         for j in range(k):
             active[size] = j
@@ -76,7 +102,7 @@ def solve_rows(gram: np.ndarray, linear: np.ndarray, weights: np.ndarray, on_sim
                         weights[row, active[b]] = 0.0
                     size = a
                     break
-                inverse_pivot[a] = 1 / max(pivot, _SMALLEST_PIVOT * gram[vertex, vertex], 1e-290)
+                inverse_pivot[a] = 1 / max(pivot, _SMALLEST_PIVOT * gram[vertex, vertex] + 1e-290)
             for a in range(substituted, size):
                 value, one = linear[row, active[a]] - level, 1.0
                 for q in range(a):

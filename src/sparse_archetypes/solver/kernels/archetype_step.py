@@ -5,7 +5,7 @@ A = W'W + lam I is `gram`, and B = W'X + lam W~X is `cross`. The data enters onl
 
 import numpy as np
 
-from sparse_archetypes.solver.kernels.compiling import kernel
+from sparse_archetypes.solver.kernels.compiling import lean_kernel
 
 _COLUMNS_PER_TILE = 128
 _PASSES = 6  # one leaves alike archetypes far from their optimum; more are undone by the next W
@@ -42,17 +42,23 @@ def refit(
         np.ascontiguousarray(cross),
         result,
         np.ascontiguousarray(support),
+        np.empty((len(gram), _COLUMNS_PER_TILE)),
+        np.empty(_COLUMNS_PER_TILE),
     )
     return result
 
 
-@kernel
+@lean_kernel
 def _coordinate_descent(
-    gram: np.ndarray, cross: np.ndarray, archetypes: np.ndarray, support: np.ndarray
+    gram: np.ndarray,
+    cross: np.ndarray,
+    archetypes: np.ndarray,
+    support: np.ndarray,
+    tile: np.ndarray,
+    slope: np.ndarray,
 ) -> None:
     # Columns are independent, so a tile of them stays in the cache for all its passes.
     k, n = archetypes.shape
-    tile, slope = np.empty((k, _COLUMNS_PER_TILE)), np.empty(_COLUMNS_PER_TILE)
     for first in range(0, n, _COLUMNS_PER_TILE):
         width = min(_COLUMNS_PER_TILE, n - first)
         for i in range(k):

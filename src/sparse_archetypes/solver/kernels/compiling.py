@@ -1,5 +1,6 @@
 """How every numba kernel is compiled and cached, and how a caller hears of a compile."""
 
+import gc
 import pickle
 import zlib
 from collections.abc import Callable, Iterator
@@ -43,7 +44,20 @@ def _compiled(function: Function, options: dict[str, Any]) -> Function:
     if compiled is function:  # NUMBA_DISABLE_JIT is set
         return function
     compiled._cache = _KernelCache(function)
+    compiled.compile = _without_collecting()(compiled.compile)
     return cast(Function, compiled)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """A compile makes so many objects that looking for garbage would be a tenth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @contextmanager

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sparse_archetypes.progress import Reporter
-from sparse_archetypes.solver.kernels.active_set import solve_rows
-from sparse_archetypes.solver.kernels.compiling import kernel
+from sparse_archetypes.solver.kernels.active_set import solve_each, solve_rows
+from sparse_archetypes.solver.kernels.compiling import lean_kernel
 from sparse_archetypes.solver.kernels.rows import Rows, Sweepable
 from sparse_archetypes.solver.kernels.sweep import CANDIDATES
 
@@ -46,10 +46,11 @@ class WorkingSetHull:
 
     def nearest(self, targets: np.ndarray) -> np.ndarray:
         """Return the nearest point to each target in the hull of its working set."""
-        points = np.zeros(targets.shape)
-        _project(
-            self._members, self._grams, self._weights, self._sizes, targets - self._centre, points
-        )
+        linear, points = np.empty(self._weights.shape), np.zeros(targets.shape)
+        _products(self._members, self._sizes, targets - self._centre, linear)
+        # Not from a kernel, which would compile its own copy of the solver.
+        solve_each(self._grams, self._sizes, linear, self._weights, True)
+        _mixtures(self._members, self._sizes, self._weights, points)
         return points + self._centre
 
     def admit(self, candidates: np.ndarray) -> None:
@@ -58,7 +59,10 @@ class WorkingSetHull:
             self._shift = float(np.square(candidates, dtype=float).sum(axis=2).mean()) or 1.0
         if self._sizes.max() + CANDIDATES > self._weights.shape[1]:
             self._grow()
-        _admit(self._members, self._grams, self._weights, self._sizes, candidates, self._shift)
+        kept = np.empty(self._weights.shape[1], np.int64)
+        _admit(
+            self._members, self._grams, self._weights, self._sizes, candidates, self._shift, kept
+        )
 
     def include(self, points: np.ndarray) -> None:
         """Make each of these points of the data's hull a member of its archetype's set."""
@@ -110,35 +114,31 @@ def settle(
     return points
 
 
-@kernel
-def _project(
-    members: np.ndarray,
-    grams: np.ndarray,
-    weights: np.ndarray,
-    sizes: np.ndarray,
-    targets: np.ndarray,
-    points: np.ndarray,
+@lean_kernel
+def _products(
+    members: np.ndarray, sizes: np.ndarray, targets: np.ndarray, linear: np.ndarray
 ) -> None:
     for i in range(len(targets)):
-        size = sizes[i]
-        if size == 0:
-            continue
-        linear, solution = np.empty((1, size)), np.empty((1, size))
-        for a in range(size):
+        for a in range(sizes[i]):
             product = 0.0
             for j in range(targets.shape[1]):
                 product += members[i, a, j] * targets[i, j]
-            linear[0, a], solution[0, a] = product, weights[i, a]
-        # Not the literal True, for which numba would compile the solver a second time.
-        solve_rows(grams[i], linear, solution, size > 0)
-        for a in range(size):
-            weight = weights[i, a] = solution[0, a]
+            linear[i, a] = product
+
+
+@lean_kernel
+def _mixtures(
+    members: np.ndarray, sizes: np.ndarray, weights: np.ndarray, points: np.ndarray
+) -> None:
+    for i in range(len(points)):
+        for a in range(sizes[i]):
+            weight = weights[i, a]
             if weight > 0:
-                for j in range(targets.shape[1]):
+                for j in range(points.shape[1]):
                     points[i, j] += weight * members[i, a, j]
 
 
-@kernel
+@lean_kernel
 def _admit(
     members: np.ndarray,
     grams: np.ndarray,
@@ -146,10 +146,9 @@ def _admit(
     sizes: np.ndarray,
     candidates: np.ndarray,
     shift: float,
+    kept: np.ndarray,
 ) -> None:
     n = members.shape[2]
-    kept = np.empty(members.shape[1], np.int64)
-    row = np.empty(n)
     for i in range(len(members)):
         size = 0
         for a in range(sizes[i]):
@@ -166,11 +165,11 @@ def _admit(
                     members[i, a, j] = members[i, source, j]
         for new in range(candidates.shape[1]):
             for j in range(n):
-                row[j] = members[i, size, j] = candidates[i, new, j]
+                members[i, size, j] = candidates[i, new, j]
             for a in range(size + 1):
                 product = shift
                 for j in range(n):
-                    product += members[i, a, j] * row[j]
+                    product += np.float64(members[i, a, j]) * np.float64(candidates[i, new, j])
                 grams[i, a, size] = grams[i, size, a] = product
             weights[i, size] = 0.0
             size += 1

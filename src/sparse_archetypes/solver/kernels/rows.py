@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sparse_archetypes.solver.kernels.compiling import kernel
+from sparse_archetypes.solver.kernels.compiling import lean_kernel
 from sparse_archetypes.solver.kernels.simplex import simplex_gram
 from sparse_archetypes.solver.kernels.sweep import Sums, add_sums, make_query, sweep_block
 from sparse_archetypes.workers import SERIAL, Workers
@@ -115,14 +115,20 @@ class Rows:
         return np.concatenate(list(self.workers.map(errors_of, self._blocks)))
 
 
-@kernel
 def centre_rows(rows: np.ndarray, centre: np.ndarray, centred: np.ndarray) -> np.ndarray:
     """Write ``rows - centre`` to `centred`, all float32, and return its rows' squared lengths."""
     squared_norms = np.empty(len(rows))
+    _centre(rows, centre, centred, squared_norms)
+    return squared_norms
+
+
+@lean_kernel
+def _centre(
+    rows: np.ndarray, centre: np.ndarray, centred: np.ndarray, squared_norms: np.ndarray
+) -> None:
     for row in range(len(rows)):
         total = 0.0
         for j in range(rows.shape[1]):
             value = centred[row, j] = rows[row, j] - centre[j]
             total += np.float64(value) * np.float64(value)
         squared_norms[row] = total
-    return squared_norms

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparse_archetypes.solver.kernels.compiling import kernel
+from sparse_archetypes.solver.kernels.compiling import lean_kernel
 from sparse_archetypes.solver.kernels.tabulated import Program
 
 CANDIDATES = 8  # rows that a pass offers to each archetype's hull working set
@@ -79,7 +79,8 @@ def sweep_block(
     _split_products(products, query.scale, query.shift, linear, prices, cheapest)
     mixing, signal = np.zeros((k, k)), np.zeros((k, n))
     if k:
-        _accumulate(rows, weights, query.program.solve(linear, coordinates), mixing, signal)
+        query.program.solve(linear, coordinates)
+        _accumulate(rows, weights, coordinates, mixing, signal, np.empty(k, np.uint32))
     return Sums(mixing, signal, energy, prices, rows[cheapest])
 
 
@@ -111,7 +112,7 @@ def _merged(parts: list[Sums]) -> Sums:
     )
 
 
-@kernel
+@lean_kernel
 def _split_products(
     products: np.ndarray,
     scale: float,
@@ -135,17 +136,17 @@ def _split_products(
                 prices[i, slot], cheapest[i, slot] = price, row
 
 
-@kernel
+@lean_kernel
 def _accumulate(
     rows: np.ndarray,
     weights: np.ndarray,
     coordinates: np.ndarray,
     mixing: np.ndarray,
     signal: np.ndarray,
+    used: np.ndarray,
 ) -> None:
     # Products are float32, but these sums are float64: the objective is a difference of them.
     k = len(mixing)
-    used = np.empty(k, np.uint32)
     for row in range(len(rows)):
         count = 0
         for i in range(k):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparse_archetypes.solver.kernels.active_set import solve_rows
-from sparse_archetypes.solver.kernels.compiling import kernel
+from sparse_archetypes.solver.kernels.compiling import lean_kernel
 
 _WIDTH = 8  # the most vertices: the table doubles with each, and `_look_up` names eight sums
 _SMALLEST_PIVOT = 1e-8  # nearly dependent vertices would fill the table with rounding errors
@@ -32,26 +32,31 @@ class Program:
         k = len(gram)
         if 0 < k <= _WIDTH:
             table = np.zeros((2**k, k + 1, _WIDTH))
-            if _tabulate(gram, table, on_simplex):
+            if _tabulate(gram, table, on_simplex, np.empty(k)):
                 return cls(gram, on_simplex, table)
         return cls(gram, on_simplex, None)
 
     def solve(self, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Overwrite `weights`, the start or zeros, with each row's solution, and return it."""
-        table = self.table
-        if table is None or not _look_up(table, self.gram, linear, weights, self.on_simplex):
+        table, y = self.table, np.empty(_WIDTH)
+        if table is None or not _look_up(table, self.gram, linear, weights, self.on_simplex, y):
             solve_rows(self.gram, linear, weights, self.on_simplex)
         return weights
 
 
-@kernel
+@lean_kernel
 def _look_up(
-    table: np.ndarray, gram: np.ndarray, linear: np.ndarray, weights: np.ndarray, on_simplex: bool
+    table: np.ndarray,
+    gram: np.ndarray,
+    linear: np.ndarray,
+    weights: np.ndarray,
+    on_simplex: bool,
+    y: np.ndarray,
 ) -> bool:
     """Return whether every row was solved. Those that were not are set to zero."""
     m, k = linear.shape
     everything, is_solved = len(table) - 1, True
-    y, largest = np.empty(_WIDTH), 0.0
+    largest = 0.0
     for j in range(k):
         largest = max(largest, gram[j, j])
     for row in range(m):
@@ -87,15 +92,14 @@ def _look_up(
     return is_solved
 
 
-@kernel
-def _tabulate(gram: np.ndarray, table: np.ndarray, on_simplex: bool) -> bool:
+@lean_kernel
+def _tabulate(gram: np.ndarray, table: np.ndarray, on_simplex: bool, response: np.ndarray) -> bool:
     """Fill ``table[support, j]`` with the response to c[j], and its last row with the constant.
 
     Slacks are divided by the diagonal, to be on the scale of weights. Return False if the vertices
     are too nearly dependent.
     """
     k = table.shape[1] - 1
-    response = np.empty(k)
     for j in range(k):
         if not gram[j, j] > 0:
             return False

@@ -5,7 +5,7 @@ It is not scikit-learn's because importing that takes several times as long as a
 
 import numpy as np
 
-from sparse_archetypes.solver.kernels.compiling import kernel
+from sparse_archetypes.solver.kernels.compiling import lean_kernel
 
 _LLOYD_ITERATIONS = 12  # a start need not be converged, and the last iterations move little
 _SEEDING_TRIALS = 3  # a single draw often seeds a cluster on an outlier
@@ -51,7 +51,7 @@ def _shifted_distances(centres: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return np.asarray(np.concatenate([-2 * centres, squared_norms], axis=1) @ columns)
 
 
-@kernel
+@lean_kernel
 def _add_to_nearest(distances: np.ndarray, weighted: np.ndarray, sums: np.ndarray) -> None:
     for row in range(len(weighted)):
         label, lowest = 0, np.inf
