@@ -22,7 +22,7 @@ from .unmixing.api import unmix as unmix
 from .unmixing.api import unmix_together as unmix_together
 from .unmixing.classes.api import unmix_classes as unmix_classes
 from .unmixing.learn.choosing_k import suggest_n_archetypes as suggest_n_archetypes
-from .unmixing.movie.footprints import unmix_movie as unmix_movie
+from .unmixing.movie.pipeline import unmix_movie as unmix_movie
 from .unmixing.references.controls import control_spectra as control_spectra
 from .unmixing.references.known_spectra import region_spectrum as region_spectrum
 from .unmixing.references.library import match_library as match_library

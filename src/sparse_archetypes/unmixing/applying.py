@@ -18,6 +18,7 @@ from sparse_archetypes.settings import Settings
 from sparse_archetypes.spectra import Spectra
 from sparse_archetypes.unmixing.assembling import assemble
 from sparse_archetypes.unmixing.maps.mapping import Mapped, Tally, map_spectra
+from sparse_archetypes.unmixing.movie.pipeline import apply_footprints
 from sparse_archetypes.unmixing.prepare.calibration import Status
 from sparse_archetypes.unmixing.prepare.inspection import DETECTOR_CEILINGS
 from sparse_archetypes.unmixing.prepare.levels import needs_survey, with_levels
@@ -51,7 +52,7 @@ def apply(
 ) -> Unmixing:
     """Do what `Unmixing.apply` documents. A large cube is read once, barring surprises."""
     if isinstance(result, MovieUnmixing):
-        raise ValueError("A movie's traces belong to its own frames: unmix the other movie itself.")
+        return apply_footprints(result, other, progress=progress, **options)
     if result.entries is not None:
         raise ValueError(
             "One spectrum for each class cannot stand in for a library. Give the other image to "

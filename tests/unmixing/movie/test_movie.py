@@ -30,8 +30,6 @@ def test_footprints_and_traces_are_recovered(cells):
         assert (correlations.max(axis=0) > 0.98).all()
     assert_allclose(result.footprints.max(axis=(1, 2)), 1)
     assert np.mean(result.footprints > 0) < 0.4 and result.warnings == []
-    with pytest.raises(ValueError, match="movie"):
-        result.apply(movie)
 
 
 @pytest.mark.parametrize(
