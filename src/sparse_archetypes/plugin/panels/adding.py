@@ -19,7 +19,7 @@ from sparse_archetypes.limits import MAX_ARCHETYPES
 from sparse_archetypes.plugin.panels import dialogs
 from sparse_archetypes.plugin.panels.advanced_panel import AdvancedPanel
 from sparse_archetypes.plugin.workbench.call import Call, Classes, Known
-from sparse_archetypes.plugin.workbench.drawings import OneMark, is_vector
+from sparse_archetypes.plugin.workbench.drawings import Marks, is_vector
 from sparse_archetypes.plugin.workbench.library import class_columns
 from sparse_archetypes.plugin.workbench.state import State
 from sparse_archetypes.plugin.workbench.wording import in_dock_words
@@ -117,11 +117,11 @@ class Adding:
         assert source.cube is not None
         target, bands = source.cube, source.used_bands
         with self._state.errors_as_messages():
-            regions = list(islice(self._regions(layer, images, one_each), MAX_ARCHETYPES + 1))
-            self._check_room(len(regions))
-            options = self._reading_options()
+            drawn, options = self._marks_by_image(layer, images), self._reading_options()
 
             def average(progress: ProgressCallback) -> list[tuple[str, np.ndarray]]:
+                regions = list(islice(_regions(drawn, one_each), MAX_ARCHETYPES + 1))
+                self._check_room(len(regions))
                 found, settled = [], {}
                 for name, cube, region in regions:
                     if cube not in settled:
@@ -138,27 +138,21 @@ class Adding:
 
             self._start("Averaging", average, self._add)
 
-    def _regions(
-        self, layer: Any, images: list[list[Any]], one_each: bool
-    ) -> Iterator[tuple[str, Cube, np.ndarray]]:
-        """Yield the name, the image and the pixels of each region."""
+    def _marks_by_image(self, layer: Any, images: list[list[Any]]) -> list[tuple[str, Cube, Marks]]:
+        """Return the name, the image and the marks: all at once, or each if their images differ."""
         source = self._source
 
         def cube_of(image: list[Any]) -> Cube:
             return source.cube if source.cube and image == source.layers else source.cube_of(image)
 
         if any(image != images[0] for image in images):
-            for index, image in enumerate(images):
-                cube = cube_of(image)
-                yield image[0].name, cube, mask_from_layer(OneMark(layer, index), cube)
-            return
-        cube = cube_of(images[0])
+            self._check_room(len(images))
+            return [
+                (image[0].name, cube_of(image), Marks(layer, slice(index, index + 1)))
+                for index, image in enumerate(images)
+            ]
         name = layer.name if images[0] == source.layers else images[0][0].name
-        if one_each:
-            for number, region in enumerate(regions_from_layer(layer, cube), 1):
-                yield f"{name} {number}", cube, region
-        else:
-            yield name, cube, mask_from_layer(layer, cube)
+        return [(name, cube_of(images[0]), Marks(layer))]
 
     def _reading_options(self) -> dict[str, Any]:
         options = self._advanced.preset | self._advanced.values()
@@ -279,3 +273,15 @@ def _with_levels(
     return {name: value for name, value in options.items() if name not in automatic} | {
         name: np.nan_to_num(level, nan=_UNUSED_BAND_LEVELS[name]) for name, level in found.items()
     }
+
+
+def _regions(
+    drawn: list[tuple[str, Cube, Marks]], one_each: bool
+) -> Iterator[tuple[str, Cube, np.ndarray]]:
+    """Yield the name, the image and the pixels of each region."""
+    for name, cube, marks in drawn:
+        if one_each and len(drawn) == 1:
+            for number, region in enumerate(regions_from_layer(marks, cube), 1):
+                yield f"{name} {number}", cube, region
+        else:
+            yield name, cube, mask_from_layer(marks, cube)

@@ -9,6 +9,7 @@ from sparse_archetypes.adapters.layer_masks import mask_from_layer
 from sparse_archetypes.adapters.layers import cube_from_layers, is_layer
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.options import FITTING_TOPICS
+from sparse_archetypes.plugin.workbench.drawings import Marks
 from sparse_archetypes.presets import with_preset
 from sparse_archetypes.progress import ProgressCallback
 from sparse_archetypes.result import MovieUnmixing, Unmixing
@@ -63,14 +64,15 @@ class Call:
             options["like"] = cube
         elif cube is not None and self.function not in _READERS:
             arguments[0] = cube
-        if cube is not None and is_layer(options.get("mask")):
-            self.mask = options["mask"] = mask_from_layer(options["mask"], cube)
+        marks = Marks(options.pop("mask")) if is_layer(options.get("mask")) else None
         ready = [_bound(value, cube) for value in arguments]
         named = {name: _bound(value, cube) for name, value in options.items()}
 
         def work(progress: ProgressCallback) -> Any:
             function = getattr(sparse_archetypes, self.function)
             given = {name: get(progress) for name, get in named.items()}
+            if marks is not None and cube is not None:
+                self.mask = given["mask"] = mask_from_layer(marks, cube)
             if self.function not in _READERS:
                 given["progress"] = progress
             return function(*(get(progress) for get in ready), **given)

@@ -6,6 +6,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+_ALL = slice(None)
+
 
 class Drawings:
     """Notes the image in view whenever a mark is made.
@@ -55,13 +57,18 @@ class Drawings:
         self._images[event.source] = [self._image_in_view(None)]
 
 
-class OneMark:
-    """A Points or Shapes layer, as if it held only one of its marks."""
+class Marks:
+    """A layer with `some` of its points or shapes as they are now, for another thread to read.
 
-    def __init__(self, layer: Any, index: int) -> None:
-        self._layer, self.data = layer, layer.data[index : index + 1]
+    Finding the pixels under a large shape takes too long for the main thread.
+    """
+
+    def __init__(self, layer: Any, some: slice = _ALL) -> None:
+        self._layer = layer
+        if is_vector(layer):
+            self.data = [np.array(mark) for mark in layer.data[some]]
         if hasattr(layer, "shape_type"):
-            self.shape_type = layer.shape_type[index : index + 1]
+            self.shape_type = layer.shape_type[some]
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._layer, name)
