@@ -27,7 +27,7 @@ def pause(milliseconds=400):
 
 
 def wait_for(widget):
-    while widget.state.runner.is_busy:
+    while widget.state.runner.is_busy or widget.state.painter.is_busy:
         pause(50)
 
 
@@ -57,6 +57,7 @@ def save_picture(viewer, path):
 def after_the_run(path):
     viewer = open_viewer("dark")
     wait_for(start_demo(viewer))
+    viewer.window.resize(*WINDOW_SIZE)
     viewer.cursor.position = (99, 60, 100)
     save_picture(viewer, path)
 
@@ -66,15 +67,16 @@ def before_the_run(path):
     menu = widget.source_panel.colour_view.native.menu()
     menu.aboutToShow.emit()
     menu.actions()[1].trigger()
+    wait_for(widget)
     source = widget.state.source
     source.use_bands((source.cube.wavelengths > 440) & (source.cube.wavelengths < 2350))
     widget.settings_panel.suggest.native.click()
     wait_for(widget)
-    viewer.cursor.position = (99, 120, 100)
+    viewer.cursor.position = (31, 120, 100)
     save_picture(viewer, path)
 
 
-def correcting(path):
+def dyes(path):
     viewer, widget = open_workbench("light", "dye_stack")
     widget.run_panel.run()
     wait_for(widget)
@@ -90,4 +92,4 @@ if __name__ == "__main__":
     folder.mkdir(parents=True, exist_ok=True)
     after_the_run(folder / "workbench.png")
     before_the_run(folder / "before-the-run.png")
-    correcting(folder / "dyes.png")
+    dyes(folder / "dyes.png")

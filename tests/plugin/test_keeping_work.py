@@ -127,6 +127,15 @@ def test_the_copied_call_is_short_keeps_the_names_and_runs(user, viewer, stack):
     assert np.diag(spectral_angles(again.spectra, result.spectra)).max() < 1e-3
 
 
+def test_a_saved_result_is_joined_by_its_image_and_stays_in_view(user, viewer, scene, tmp_path):
+    np.save(tmp_path / "a.npy", scene)
+    viewer.open(sa.unmix(tmp_path / "a.npy", 2).save(tmp_path / "out"), plugin="sparse-archetypes")
+    viewer.open(tmp_path / "a.npy", plugin="sparse-archetypes")
+    assert user.visible_layers() == ["Composite"] and user["add"].isEnabled()
+    user.choose("show", "Source")
+    assert user.visible_layers() == ["a"]
+
+
 def test_options_without_a_control_carry_over_from_the_console(user, viewer, stack):
     result = sa.unmix(viewer.add_image(stack), 2, dark=np.linspace(0, 0.05, 8), tol=1e-3)
     sa.add_to_viewer(viewer, result)

@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 import tifffile
+from qtpy.QtCore import QPoint, QPointF, Qt
+from qtpy.QtGui import QWheelEvent
+from qtpy.QtWidgets import QApplication
 
 import sparse_archetypes as sa
 from sparse_archetypes.plugin.display import pictures
@@ -26,6 +29,15 @@ def test_ordinary_files_open_as_napari_would_open_them(viewer, tmp_path, scene):
 def test_a_plain_picture_is_told_that_it_has_one_band(user, viewer):
     viewer.add_image(np.eye(8), name="grey")
     assert "“grey” has one band" in user.message and not user["run"].isEnabled()
+
+
+def test_scrolling_over_a_control_does_not_change_it(user):
+    for name in ("n_archetypes", "preset"):
+        buttons, keys = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
+        places = QPointF(5, 5), QPointF(5, 5), QPoint(), QPoint(0, -120)
+        wheel = QWheelEvent(*places, buttons, keys, Qt.ScrollPhase.NoScrollPhase, False)
+        QApplication.sendEvent(user[name], wheel)
+    assert (user["n_archetypes"].value(), user["preset"].currentText()) == (4, "General")
 
 
 def test_the_channels_of_a_z_stack_are_the_bands(user, viewer, scene_spectra):

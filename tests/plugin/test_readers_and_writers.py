@@ -9,6 +9,7 @@ from scipy.io import savemat
 from spectral.io import envi
 
 import sparse_archetypes as sa
+from sparse_archetypes.io.readers.formats import all_formats
 from sparse_archetypes.plugin.display.cube_layers import cube_layer
 from sparse_archetypes.plugin.readers import get_reader
 
@@ -41,6 +42,15 @@ def result(model, header):
 
 def test_the_manifest_is_valid_and_its_commands_import(model):
     npe2.PluginManifest.from_distribution(PLUGIN).validate_imports()
+
+
+def test_napari_offers_the_reader_for_the_endings_of_every_instrument(model):
+    (reader,) = npe2.PluginManifest.from_distribution(PLUGIN).contributions.readers
+    of_others = {"table", "gdal"}  # text, and ordinary pictures
+    endings = {
+        x for name, kind in all_formats().items() if name not in of_others for x in kind.endings
+    }
+    assert {f"*{ending}" for ending in endings - {".sli"}} <= set(reader.filename_patterns)
 
 
 def test_a_layer_unmixes_as_its_file_does(model, header, result):

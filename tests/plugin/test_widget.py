@@ -83,6 +83,12 @@ def test_a_movie_gives_footprints_and_traces(user, viewer, tmp_path):
     np.testing.assert_array_equal(user.layer(1).data, result.footprints[1])
     assert "movie" in user["add"].toolTip() and not user["add"].isEnabled()
 
+    viewer.add_image(movie[:50], name="shorter")
+    user.pick("apply", "shorter")
+    assert user.result.traces.shape == (3, 50), user.message
+    user.choose("polarity", "falling")
+    assert user.widget.settings_panel.call().options["polarity"] == "falling"
+
 
 def test_layers_are_followed_by_identity(user, viewer, stack):
     assert not user["run"].isEnabled() and "Open a cube" in user["run"].toolTip()

@@ -8,6 +8,7 @@ import numpy as np
 from magicgui.widgets import LineEdit
 from qtpy.QtWidgets import QWidget
 
+from sparse_archetypes.movie_settings import MovieSettings
 from sparse_archetypes.options import Kind, Topic
 from sparse_archetypes.plugin.panels import controls
 from sparse_archetypes.plugin.panels.dialogs import ask_for_file
@@ -20,13 +21,12 @@ from sparse_archetypes.plugin.panels.option_controls import (
     words_of,
 )
 from sparse_archetypes.plugin.workbench.band_ranges import format_ranges, parse_ranges
-from sparse_archetypes.plugin.workbench.call import steers_a_fit
+from sparse_archetypes.plugin.workbench.call import OPTIONS, steers_a_fit
 from sparse_archetypes.plugin.workbench.state import State
 from sparse_archetypes.plugin.workbench.wording import ADVANCED
-from sparse_archetypes.settings import Settings
 
-MOVIE_OPTIONS = ("nodata", "lam", "max_iter", "n_jobs", "random_state")
-
+_ONLY_FOR_MOVIES = tuple(MovieSettings.options())
+_FOR_MOVIES = ("nodata", "lam", "max_iter", "n_jobs", "random_state", *_ONLY_FOR_MOVIES)
 _AS_IN_THE_FILE = "as in the file"
 _UNITS = ("nm", "µm", "1/cm", "eV", "keV")
 
@@ -80,13 +80,11 @@ class AdvancedPanel(QWidget):
         }
         rows: list[tuple[str, Any]] = []
         for topic in Topic:
-            own = [
-                ("" if option.kind is Kind.SWITCH else str(option.label), self.options[name])
-                for name, option in ADVANCED.items()
-                if option.topic is topic
-            ]
+            names = [name for name, option in ADVANCED.items() if option.topic is topic]
+            own = [self._row_of(name) for name in names if name not in _ONLY_FOR_MOVIES]
             if own := own + of_the_dock.get(topic, []):
                 rows += [(topic.value, None), *own]
+        rows += [("Movies", None), *map(self._row_of, _ONLY_FOR_MOVIES)]
         self._body = QWidget()
         controls.form(self._body, [*rows, ("", self.forget)])
         self.fold = controls.Fold(self._body, "advanced", "Show or hide the further options.")
@@ -105,7 +103,7 @@ class AdvancedPanel(QWidget):
         changed = {
             name: value
             for name, value in values.items()
-            if not self._why_not(name) and value != self.preset.get(name, getattr(Settings, name))
+            if not self._why_not(name) and value != self.preset.get(name, OPTIONS[name].default)
         }
         cube, used = self._source.cube, self._source.used_bands
         if cube is not None and not self._state.is_movie and (used != cube.good_bands).any():
@@ -120,7 +118,7 @@ class AdvancedPanel(QWidget):
     def fill(self, values: dict[str, Any], names: Iterable[str]) -> None:
         """Set the options `names` to `values`, or else to the preset's or the defaults."""
         for name in names:
-            usual = self.preset.get(name, getattr(Settings, name))
+            usual = self.preset.get(name, OPTIONS[name].default)
             value, control = values.get(name, usual), self.options.get(name)
             self.others.pop(name, None)
             if control is not None and can_show(control, value):
@@ -139,6 +137,10 @@ class AdvancedPanel(QWidget):
         self.forget.native.setVisible(bool(self.others))
         self._refresh_fold()
 
+    def _row_of(self, name: str) -> tuple[str, Any]:
+        option = ADVANCED[name]
+        return "" if option.kind is Kind.SWITCH else str(option.label), self.options[name]
+
     def _control_for(self, name: str) -> Any:
         option = ADVANCED[name]
         if option.takes_scans:
@@ -155,7 +157,9 @@ class AdvancedPanel(QWidget):
         """Why an option has no part in the next run; empty if it has."""
         cube = self._source.cube
         if self._state.is_movie:
-            return "" if name in MOVIE_OPTIONS else "This does not apply to a movie."
+            return "" if name in _FOR_MOVIES else "This does not apply to a movie."
+        if name in _ONLY_FOR_MOVIES:
+            return "This applies to the Movie preset only."
         if name == "mask_clouds" and (cube is None or cube.clouds is None):
             return "This image came with no cloud flags."
         if steers_a_fit(name) and self._state.sheet.class_library:

@@ -18,7 +18,7 @@ from sparse_archetypes.plugin.workbench.script import Script
 from sparse_archetypes.plugin.workbench.sheet import Sheet
 from sparse_archetypes.plugin.workbench.state import State
 from sparse_archetypes.progress import ProgressCallback
-from sparse_archetypes.result import MovieUnmixing, Unmixing
+from sparse_archetypes.result import Unmixing
 
 _Entries = Iterator[tuple[str, Callable[[], None] | None]]
 _OF_ONE_IMAGE = ("mask", "mask_clouds", "bands", "band_axis")
@@ -44,7 +44,7 @@ class FinishPanel(QWidget):
         self.apply = controls.menu_button(
             "Apply to",
             "apply",
-            "Map these spectra on another layer, with no new fit.",
+            "Map these spectra on another layer, or follow these footprints in another movie.",
             self._others,
         )
         self.copy = controls.button(
@@ -68,11 +68,10 @@ class FinishPanel(QWidget):
         state = self._state
         self.setVisible(state.result is not None)
         blocked = state.why_no_result or state.why_busy
-        is_movie = isinstance(state.result, MovieUnmixing)
         unknown = "The call behind this result is not fully known. See result.settings."
         controls.disable_because(self.save, blocked)
         controls.disable_because(self.export, blocked)
-        controls.disable_because(self.apply, blocked or "Traces fit only their movie." * is_movie)
+        controls.disable_because(self.apply, blocked)
         controls.disable_because(self.copy, "" if self._call() else unknown)
 
     def _save(self, envi: bool = False) -> None:

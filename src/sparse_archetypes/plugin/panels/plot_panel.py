@@ -23,6 +23,7 @@ from sparse_archetypes.result import MovieUnmixing
 _DIMMED_ALPHA = 70
 _MOST_POINTS_DRAWN_WIDE = 1500
 _MOST_MATCHES = 8
+_MOST_NAMED_BANDS, _ROOM_FOR_BAND_NAMES = 12, 36
 _DASHED = Qt.PenStyle.DashLine
 _HINT = "Point at the image for a spectrum. Drag here to skip bands."
 
@@ -140,6 +141,12 @@ class PlotPanel(QWidget):
             self._x, unit, has_wavelengths = subject.wavelengths, subject.wavelength_unit, True
         title = spectra_plot.axis_title(has_wavelengths, unit, is_time)
         self.plot.plotItem.setLabel("bottom", html.escape(title))
+        ticks = None
+        if subject is not None and not has_wavelengths and n_bands <= _MOST_NAMED_BANDS:
+            ticks = [list(enumerate(subject.band_names or map(str, range(n_bands))))]
+            if sum(len(name) for _, name in ticks[0]) > _ROOM_FOR_BAND_NAMES:
+                ticks = [[(band, str(band)) for band in range(n_bands)]]
+        self.plot.plotItem.getAxis("bottom").setTicks(ticks)
         for side in ("left", "bottom"):
             self.plot.plotItem.showAxis(side, n_bands > 0)
         self.bands.show_bands(self._x if is_of_source and n_bands and not is_time else None)

@@ -15,7 +15,13 @@ from sparse_archetypes.plugin.panels.mask_choice import MaskChoice
 from sparse_archetypes.plugin.panels.option_controls import as_number, content_of, set_content
 from sparse_archetypes.plugin.panels.suggestion_panel import SuggestionPanel
 from sparse_archetypes.plugin.workbench import presets
-from sparse_archetypes.plugin.workbench.call import Call, Classes, options_behind, steers_a_fit
+from sparse_archetypes.plugin.workbench.call import (
+    OPTIONS,
+    Call,
+    Classes,
+    options_behind,
+    steers_a_fit,
+)
 from sparse_archetypes.plugin.workbench.state import State
 from sparse_archetypes.result import MovieUnmixing, Unmixing
 from sparse_archetypes.settings import Settings
@@ -125,7 +131,7 @@ class SettingsPanel(QWidget):
         """Return whether `apply` can set all of some options, so that a run takes them up."""
         if self._state.sheet.class_library and "n_archetypes" in options:
             return False
-        return options.keys() <= {"n_archetypes", *Settings.names()} - set(_OF_OTHER_PANELS)
+        return options.keys() <= {"n_archetypes", *OPTIONS} - set(_OF_OTHER_PANELS)
 
     def apply(self, options: dict[str, Any]) -> None:
         """Set the controls to options of `unmix`, such as a warning's remedy."""
@@ -233,7 +239,7 @@ class SettingsPanel(QWidget):
         self.mask_choice.chosen = mask
         handled = {"preset", "density", "band_axis", "scheduler", *_OF_BANDS, *_OF_OTHER_PANELS}
         told = {name: x for name, x in options.items() if not str(x).startswith("an array")}
-        self.advanced.fill(told, [name for name in Settings.names() if name not in handled])
+        self.advanced.fill(told, [name for name in OPTIONS if name not in handled])
 
     def _refresh(self) -> None:
         state = self._state

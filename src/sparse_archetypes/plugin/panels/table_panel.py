@@ -50,6 +50,16 @@ class _Wrapping(QStyledItemDelegate):
         return _breakable(str(value))
 
 
+def _briefly(value: float) -> str:
+    """Write a number in the five characters or so that a narrow column holds."""
+    for size, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= max(0.9995 * size, 1e4):
+            return f"{value / size:.3g}{prefix}"
+    if abs(value) < 1:
+        return f"{value:.3f}" if abs(value) >= 0.005 else f"{value:.0e}" if value else "0"
+    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
 def _breakable(text: str) -> str:
     return re.sub(r"[_/]|[^\W_]{10}(?=\w{3})", "\\g<0>\u200b", text)
 
@@ -130,7 +140,7 @@ class TablePanel(QTableWidget):
             return ""
         if self._state.sheet.maps not in ("signal", "amounts"):
             return percent(value)
-        return f"{value:.0f}" if 100 <= abs(value) < 1e5 else f"{value:.3g}"
+        return _briefly(value)
 
     def _fill_row(self, position: int, row: Archetype) -> None:
         result = self._state.result

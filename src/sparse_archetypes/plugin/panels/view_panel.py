@@ -50,6 +50,7 @@ class ViewPanel(QWidget):
         controls.column(self, controls.row("Show", self.picture, self.maps, self.purest))
 
         self.picture.changed.connect(self._on_picture)
+        self.picture.native.activated.connect(self._on_picked)
         self.maps.changed.connect(self._on_maps)
         state.sheet_changed.connect(self._refresh)
         state.view_changed.connect(self._refresh)
@@ -94,6 +95,11 @@ class ViewPanel(QWidget):
         else:
             self._show(None if picture == SOURCE else picture)
             state.select()
+
+    def _on_picked(self) -> None:
+        # Picking the same picture again uncovers it, if an image was opened on top.
+        if self.picture.value != SOURCE:
+            self._state.show_on_canvas()
 
     def _on_selection(self) -> None:
         state, index = self._state, self._selected_index

@@ -8,12 +8,16 @@ import sparse_archetypes
 from sparse_archetypes.adapters.layer_masks import mask_from_layer
 from sparse_archetypes.adapters.layers import cube_from_layers, is_layer
 from sparse_archetypes.cube import Cube
+from sparse_archetypes.movie_settings import MovieSettings
 from sparse_archetypes.options import FITTING_TOPICS
 from sparse_archetypes.plugin.workbench.drawings import Marks
 from sparse_archetypes.presets import with_preset
 from sparse_archetypes.progress import ProgressCallback
 from sparse_archetypes.result import MovieUnmixing, Unmixing
 from sparse_archetypes.settings import Settings
+
+# Every option that a run can be given, of `unmix` and of `unmix_movie`.
+OPTIONS = Settings.options() | MovieSettings.options()
 
 _AXIS_OPTIONS = ("band_axis", "time_axis")
 _READERS = ("read_mask", "read_spectra")
@@ -94,18 +98,18 @@ Classes = tuple[Known, str | None]
 
 def steers_a_fit(name: str) -> bool:
     """Return whether an option has no meaning when the classes of a library are mapped."""
-    is_fitting = Settings.options()[name].topic in FITTING_TOPICS
+    is_fitting = OPTIONS[name].topic in FITTING_TOPICS
     return (is_fitting and name != "preset") or name == "label_by"
 
 
 def options_behind(result: Unmixing) -> dict[str, Any]:
     """Return the options of `unmix` that a result's preset and the defaults do not account for."""
-    given = {name: result.settings[name] for name in Settings.names() if name in result.settings}
+    given = {name: result.settings[name] for name in OPTIONS if name in result.settings}
     implied = with_preset({"preset": given.get("preset")}) | {"preset": None}
     return {
         name: value
         for name, value in given.items()
-        if value != implied.get(name, getattr(Settings, name))
+        if value != implied.get(name, OPTIONS[name].default)
     }
 
 

@@ -287,10 +287,14 @@ class State:
         elif image and self.result is not None and not self.sheet.layers:
             self.sheet.layers = self.source.find_layers_of(self.result)
             self.show(self.sheet)
+            if self.sheet.layers:
+                self.show_on_canvas()
         elif image not in ([], self.source.layers) and not self.runner.is_busy:
             is_growing = image[:-1] == self.source.layers
             if is_growing or not self.sheet.rows:
                 self.source.choose(image)
+            elif self.result is not None:
+                self.tell(f"“{image[0].name}” is now under Layer, and under Apply to.")
 
     def _on_layer_removed(self, layer: Any) -> None:
         if self.runner.job is not None and layer in self._busy_layers:

@@ -9,8 +9,8 @@ import numpy as np
 
 from sparse_archetypes.cautions import Caution, as_argument
 from sparse_archetypes.options import Option
+from sparse_archetypes.plugin.workbench.call import OPTIONS
 from sparse_archetypes.plugin.workbench.presets import title_of
-from sparse_archetypes.settings import Settings
 
 _FROM_THE_FILE = {"gain": "Gain", "offset": "Offset"}
 # The options that have a control under Advanced.
@@ -18,7 +18,7 @@ ADVANCED: dict[str, Option] = {
     name: replace(option, label=_FROM_THE_FILE[name], unset="as in the file")
     if name in _FROM_THE_FILE
     else option
-    for name, option in Settings.options().items()
+    for name, option in OPTIONS.items()
     if option.label is not None or name in _FROM_THE_FILE
 }
 _LABELS = {
