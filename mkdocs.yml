@@ -11,7 +11,7 @@ theme:
 # scripts/site_hooks.py puts any page that is not listed here under "More".
 nav:
   - Home: index.md
-  - Walk-throughs: [remote-sensing.md, microscopy.md]
+  - Walk-throughs: [remote-sensing.md, microscopy.md, movies.md]
   - Using it: [napari.md, console.md, command-line.md, unmixing.md, spectra.md, classes.md, large-cubes.md]
   - Files: [files.md, products.md, instruments.md, masks.md, results.md]
   - Look-up: [reference.md, api.md, glossary.md]

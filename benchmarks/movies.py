@@ -43,7 +43,8 @@ def prepared(movie, k):
 def kl_nmf(rows, k):
     from sklearn.decomposition import NMF
 
-    options = {"solver": "mu", "init": "nndsvda", "max_iter": 200, "random_state": 0}
+    # With "nndsvda", which fills the start with the mean, it loses cells far more often.
+    options = {"solver": "mu", "init": "nndsvdar", "max_iter": 200, "random_state": 0}
     model = NMF(k, beta_loss="kullback-leibler", **options)
     footprints = model.fit_transform(np.maximum(rows, 0))
     return model.components_, footprints

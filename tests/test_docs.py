@@ -94,6 +94,12 @@ def test_the_microscopy_walk_through_runs_as_it_says(run_page):
     assert sparse_archetypes.metrics.matched_angle(learned, dyes.values[:1]) < 5
 
 
+def test_the_movie_page_runs_as_it_says(run_page):
+    cells = run_page("docs/movies.md")["cells"]
+    assert cells.warnings == [] and any("bleaching" in note for note in cells.notes)
+    assert Path("movie-cells.png").exists()
+
+
 @pytest.mark.parametrize("module", MODULES_WITH_EXAMPLES)
 def test_docstring_examples(module, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
