@@ -12,7 +12,7 @@ theme:
 nav:
   - Home: index.md
   - Walk-throughs: [remote-sensing.md, microscopy.md, movies.md]
-  - Using it: [napari.md, console.md, command-line.md, unmixing.md, spectra.md, classes.md, large-cubes.md]
+  - Using it: [napari.md, console.md, command-line.md, unmixing.md, preparation.md, spectra.md, classes.md, large-cubes.md]
   - Files: [files.md, products.md, instruments.md, masks.md, results.md]
   - Look-up: [reference.md, api.md, glossary.md]
   - Method and measurements: [method.md, paper.md, accuracy.md, speed.md]

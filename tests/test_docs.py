@@ -90,6 +90,8 @@ def test_the_microscopy_walk_through_runs_as_it_says(run_page):
     assert_pictures_were_drawn("docs/microscopy.md")
     dyes = variables["dyes"]
     assert sorted(variables["result"].names) == sorted(dyes.names)
+    assert variables["ratios"] == pytest.approx([1, 1, 1, 2.5], rel=0.04)
+    assert variables["after"] / variables["before"] == pytest.approx([1, 1, 1, 3], rel=0.04)
     learned = variables["partly"].spectra[3:]
     assert sparse_archetypes.metrics.matched_angle(learned, dyes.values[:1]) < 5
 
