@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from microscopy import map_correlations, raman_baseline
+from microscopy import map_correlations, peak, raman_baseline
 from numpy.testing import assert_allclose
 from pybaselines import Baseline
 
@@ -31,6 +31,15 @@ def test_a_baseline_follows_the_unit_and_ignores_the_order_of_bands_and_pixels(s
     rows = raman_baseline(2).image[0].astype(np.float32)
     turned = baselines(rows[::-1, ::-1] * scale, PLACES[::-1])[:7:-1, ::-1]
     assert_allclose(turned / scale, baselines(rows[:24], PLACES), rtol=1e-3)
+
+
+def test_noisy_copies_of_a_crowded_spectrum_get_one_baseline():
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        centres, heights = rng.uniform(60, 340, (40, 1)), rng.uniform(50, 400, (40, 1))
+        crowd = (heights * peak(PLACES, centres, 3)).sum(axis=0)
+        rows = rng.normal(crowd + 500 * peak(PLACES, 150, 120), 10, (100, 400))
+        assert baselines(rows, PLACES).std(axis=0).max() < 5
 
 
 def test_spectra_without_peaks_or_noise_are_all_baseline():
@@ -75,3 +84,5 @@ def test_cartilage_gives_cells_and_matrix(data_dir):
     assert (result.spectra[:, shifts > 1770].mean(axis=1) < 0.05 * result.spectra.max(axis=1)).all()
     cells = result.abundances[17, 26].argmax()
     assert result.abundances[12, 8, cells] > 0.3 > result.abundances[:4, :, cells].mean()
+    for shares in np.moveaxis(result.abundances, -1, 0):  # none is speckle
+        assert np.corrcoef(shares[1:].ravel(), shares[:-1].ravel())[0, 1] > 0.7

@@ -12,8 +12,9 @@ _PIECES = 8  # of the spline: enough for fluorescence, and too few to follow a p
 _FEWEST_BANDS_IN_A_PIECE = 16
 _MOST_GROUPS = 256  # bands are averaged down to this many, which bounds the cost
 _ROUNDS = 12  # the same for every spectrum, so that none depends on those read with it
-_STIFFNESS = (1e-5, 1.0)  # its bounds: a piece without bands stays straight, and none is rigid
-_NOISE_REACH = 2  # deviations above the baseline at which a band counts half
+_STIFFNESS = 10  # where the peaks are as tall as the baseline
+_LEAST_STIFFNESS = 1e-5  # keeps a piece without bands straight
+_STRONGEST_PULL = 0.3  # deviations: a band that stands higher lifts the baseline no more
 _MEDIAN_BEND = 1.652  # of the second differences of standard normal noise
 _QUIETEST = 1e-3  # of a spectrum's range: without noise, no band would count at all
 
@@ -77,19 +78,20 @@ def _reweighted_splines(values: np.ndarray, places: np.ndarray) -> np.ndarray:
     bends = np.diff(np.eye(n_splines), 2, axis=0)
     penalty = len(basis) / _MOST_GROUPS * bends.T @ bends
 
-    weights, noise = np.ones_like(groups), _noise(groups)
-    stiffness = np.full(len(groups), _STIFFNESS[0])
-    for _ in range(_ROUNDS):
+    def fit(weights: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
         systems = (weights @ products).reshape(-1, n_splines, n_splines)
         systems += penalty * (stiffness * weights.mean(axis=1))[:, None, None]
-        heights = np.linalg.solve(systems, ((weights * groups) @ basis)[..., None])[..., 0]
-        fitted = heights @ basis.T
-        errors = groups - fitted
-        weights = _weights(errors, noise)
-        # A baseline that towers over the peaks must be followed closely. Among tall peaks it must
-        # not bend into them.
-        ranges = np.ptp(fitted, axis=1) + noise[:, 0]
-        stiffness = np.clip(np.square(errors / ranges[:, None]).mean(axis=1), *_STIFFNESS)
+        return np.linalg.solve(systems, ((weights * groups) @ basis)[..., None])[..., 0]
+
+    noise = _noise(groups)
+    heights = fit(np.ones_like(groups), np.full(len(groups), _LEAST_STIFFNESS))
+    # A baseline that towers over the peaks must be followed closely, and one among tall peaks must
+    # not bend into them. This is settled once, or like spectra could end with unlike baselines.
+    smooth = heights @ basis.T
+    peaks = (groups - smooth) / (np.ptp(smooth, axis=1, keepdims=True) + noise)
+    stiffness = _LEAST_STIFFNESS + _STIFFNESS * np.square(peaks).mean(axis=1)
+    for _ in range(_ROUNDS):
+        heights = fit(_weights(groups - heights @ basis.T, noise), stiffness)
     return np.asarray(heights.astype(values.dtype) @ splines.T.astype(values.dtype))
 
 
@@ -101,10 +103,12 @@ def _noise(groups: np.ndarray) -> np.ndarray:
 
 
 def _weights(errors: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """1 up to the noise, and falling fast above it, but never to 0: the fit must stay defined."""
-    heights = np.clip(errors / (_NOISE_REACH * noise), 0, 100)
-    heights *= heights
-    return np.asarray(1 / (1 + heights * heights))
+    """Those of Huber's loss on the upper side alone.
+
+    It is convex, so a spectrum has one baseline. If peaks pulled less the taller they are, a crowd
+    of them would allow two, noise would choose, and that speckle would become an archetype.
+    """
+    return np.asarray(1 / np.maximum(errors / (_STRONGEST_PULL * noise), 1))
 
 
 def _cubic_splines(places: np.ndarray, n_pieces: int) -> np.ndarray:
