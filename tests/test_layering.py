@@ -31,11 +31,6 @@ LAYERS = {
 }
 # `Unmixing.save` and its like import these when they are called.
 LAZY_IN_UNMIXING = {"io", "unmixing"}
-# Imports that break the order and are still to be turned round. Add none.
-TOLERATED = {
-    ("io.readers.variables", "io.readers.envi.georeference"),
-    ("unmixing.references.known_spectra", "unmixing.learn.pixels"),
-}
 KNOWS_NOTHING_OF_SOLVING = {
     *("adapters", "blocks", "cli", "cube", "datasets", "io", "plugin", "report", "result"),
     "spectra",
@@ -75,8 +70,7 @@ def sibling_graphs(root):
     """For each package: which of its parts imports which, and one import that does so."""
     graphs = defaultdict(lambda: defaultdict(dict))
     for module, (top, *name) in imports_under(root):
-        is_tolerated = (".".join(module), ".".join(name[:-1])) in TOLERATED
-        if top == "sparse_archetypes" and not is_tolerated:
+        if top == "sparse_archetypes":
             for depth, (ours, theirs) in enumerate(zip(module, name, strict=False)):
                 if ours != theirs:
                     example = f"{'.'.join(module)} imports {'.'.join(name)}"

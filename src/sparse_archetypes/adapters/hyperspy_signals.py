@@ -4,7 +4,7 @@ from typing import Any
 
 from sparse_archetypes.adapters.described import cube_of
 from sparse_archetypes.cube import Cube
-from sparse_archetypes.io.readers.instruments.signal_axes import image_of_signal
+from sparse_archetypes.io.readers.signal_axes import image_of_signal
 
 
 def cube_from_signal(signal: Any, band_axis: int | str | None) -> Cube:

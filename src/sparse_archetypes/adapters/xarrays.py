@@ -13,7 +13,6 @@ from sparse_archetypes.band_axis import resolve_band_axis
 from sparse_archetypes.blocks.lazy import as_lazy
 from sparse_archetypes.cube import Cube
 from sparse_archetypes.io.readers.attributes import GOOD_BANDS, stated_unit
-from sparse_archetypes.io.readers.channels import flag_transmitted_light
 from sparse_archetypes.io.readers.containers.finding import image_in
 from sparse_archetypes.io.readers.containers.position import describe_position, name_map_axes
 from sparse_archetypes.io.readers.errors import UnreadableFile
@@ -147,4 +146,3 @@ def _describe_by_labels(image: StoredImage, along: Mapping[str, Any]) -> None:
     if not labels or image.band_axis is None:
         return
     describe_by_labels(image, labels)
-    image.notes += flag_transmitted_light(image.bands, labels)

@@ -7,6 +7,7 @@ import numpy as np
 
 from sparse_archetypes.band_axis import BAND_AXES, axis_letter, resolve_band_axis
 from sparse_archetypes.cube import Cube, unsettled
+from sparse_archetypes.io.readers.channels import flag_transmitted_light
 from sparse_archetypes.io.readers.errors import UnreadableFile
 from sparse_archetypes.io.readers.stored import Axis, StoredImage, named_axes
 from sparse_archetypes.limits import MAX_BANDS
@@ -25,6 +26,7 @@ def to_cube(
     fields = dict(image.fields)
     if chosen == image.band_axis:
         fields |= image.bands
+        image.notes += flag_transmitted_light(fields, fields.get("band_names", ()))
     elif image.bands:
         fields |= _common_scaling(image, path)
         image.notes.append(

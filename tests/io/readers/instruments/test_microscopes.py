@@ -80,6 +80,21 @@ def test_imagej_leaves_out_transmitted_light_unless_that_is_all(tmp_path, planes
     assert_bands(read_cube(tmp_path / "x.tif"), planes[kept])
 
 
+def test_transmitted_light_is_a_bad_band_wherever_bands_have_names(tmp_path, planes):
+    names = ["GFP", "Brightfield", "RFP"]
+    (tmp_path / "folder").mkdir()
+    for name, plane in zip(names, planes, strict=True):
+        tifffile.imwrite(tmp_path / "folder" / f"{name}.tif", plane)
+    planes.tofile(tmp_path / "x.img")
+    (tmp_path / "x.hdr").write_text(
+        "ENVI\nsamples = 6\nlines = 4\nbands = 3\ndata type = 12\ninterleave = bsq\n"
+        f"byte order = 0\nband names = {{{', '.join(names)}}}\n"
+    )
+    for path in ("folder", "x.hdr"):
+        cube = read_cube(tmp_path / path)
+        assert list(np.array(cube.band_names)[cube.good_bands]) == ["GFP", "RFP"]
+
+
 @pytest.mark.parametrize(
     ("filters", "names"),
     [(("DAPI", "FITC", "Cy3"),) * 2, (("DAPI", "Cy5", "Cy5"), ("DNA", "CD4", "CD8"))],

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from sparse_archetypes.band_axis import axis_letter
-from sparse_archetypes.io.readers.attributes import as_numbers, as_text
+from sparse_archetypes.io.readers.attributes import as_text
 from sparse_archetypes.io.readers.containers.declaring import container_format
 from sparse_archetypes.io.readers.conventions.packing import with_default_fill
 from sparse_archetypes.io.readers.errors import blaming, check_unpacked_size
 from sparse_archetypes.io.readers.lazy import BlockSource
-from sparse_archetypes.io.readers.stored import Axis, StoredImage
+from sparse_archetypes.io.readers.signal_axes import image_of_signal
+from sparse_archetypes.io.readers.stored import StoredImage
 from sparse_archetypes.io.readers.variables import Container, Variable
 
 # Where MATLAB keeps the contents of cells, and HyperSpy its notes and earlier results.
@@ -136,30 +136,24 @@ def _axis_names(dataset: Any, attributes: dict[str, Any]) -> list[str | None] | 
 
 
 def _describe_hyperspy(group: Any, image: StoredImage) -> None:
-    """Read HyperSpy's axes: its one signal axis, if there is only one, holds the bands."""
-    described = [_attributes(group[f"axis-{index}"]) for index in range(len(image.axes))]
-    signal = [index for index, axis in enumerate(described) if not axis.get("navigate", True)]
-    for index, axis in enumerate(described):
-        name = as_text(axis.get("name")) or "_"
-        step = as_numbers(axis.get("scale"))
-        unit = as_text(axis.get("units"))
-        image.axes[index] = Axis(
-            None if name[0] in "_<" else axis_letter(name),
-            float(step[0]) if step.size else None,
-            None if unit == "_None_" else unit,
-        )
-    if len(signal) == 2:
-        image.axes[signal[0]].name, image.axes[signal[1]].name = "Y", "X"
-    if len(signal) != 1:
-        return
-    index = image.band_axis = signal[0]
-    axis, scale = described[index], image.axes[index]
-    values = as_numbers(axis.get("axis", group[f"axis-{index}"].get("axis")))
-    if not values.size and scale.step is not None and "expression" not in axis:
-        values = axis.get("offset", 0.0) + scale.step * np.arange(image.data.shape[index])
-    if values.size and not np.array_equal(values, np.arange(values.size)):
-        image.describe_bands("wavelengths", values, "signal axis")
-        image.bands["wavelength_unit"] = scale.unit
+    found = image_of_signal(
+        image.data, [_hyperspy_axis(group[f"axis-{index}"]) for index in range(len(image.axes))]
+    )
+    image.axes, image.band_axis = found.axes, found.band_axis
+    image.bands |= found.bands
+    image.warnings += found.warnings
+
+
+def _hyperspy_axis(group: Any) -> dict[str, Any]:
+    described = {"axis": group.get("axis")} | _attributes(group)
+    if "expression" in described:  # the values are not evenly spaced
+        described.pop("scale", None)
+    unset = ("_None_", "<undefined>")
+    return {
+        key: value
+        for key, value in described.items()
+        if not (key in ("name", "units") and as_text(value) in unset)
+    }
 
 
 FORMAT = container_format(

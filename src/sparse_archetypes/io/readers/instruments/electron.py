@@ -9,7 +9,7 @@ from sparse_archetypes.io.readers.errors import blaming, check_unpacked_size
 from sparse_archetypes.io.readers.formats import Format
 from sparse_archetypes.io.readers.instruments.extras import import_extra
 from sparse_archetypes.io.readers.instruments.series import choose_series
-from sparse_archetypes.io.readers.instruments.signal_axes import image_of_signal
+from sparse_archetypes.io.readers.signal_axes import image_of_signal
 from sparse_archetypes.io.readers.stored import Request, StoredImage
 
 
