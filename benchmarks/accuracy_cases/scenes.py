@@ -24,6 +24,10 @@ class Scene:
     n_archetypes: int | None = None  # if the scene has more materials than references
 
     @property
+    def k(self) -> int:
+        return self.n_archetypes or len(self.spectra)
+
+    @property
     def samples(self) -> np.ndarray:
         return self.cube.reshape(-1, self.cube.shape[-1]).astype(float)
 
@@ -34,6 +38,10 @@ class Movie:
 
     frames: np.ndarray
     spectra: np.ndarray
+
+    @property
+    def k(self) -> int:
+        return len(self.spectra)
 
     @property
     def samples(self) -> np.ndarray:
@@ -49,11 +57,11 @@ def signal_shares(amounts, spectra) -> np.ndarray:
 
 
 def samson(folder) -> Scene:
-    return _airborne(folder / "samson")
+    return stored(folder, "samson")
 
 
 def jasper(folder) -> Scene:
-    return _airborne(folder / "jasper")
+    return stored(folder, "jasper")
 
 
 def jasper_envi(folder) -> Scene:
@@ -70,6 +78,23 @@ def five_dyes(folder) -> Scene:
     return Scene(np.asarray(read_cube(path).data), controls.values[scored], path=path)
 
 
+def hysu(folder, part) -> Scene:
+    """The "full" scene also holds a road and trees, so only its five targets are scored."""
+    scene = _stored(folder / "hysu" / f"{part}.npz")
+    return replace(scene, spectra=scene.spectra[:5], n_archetypes=8) if part == "full" else scene
+
+
+def stored(folder, name) -> Scene:
+    return _stored(folder / name / "scene.npz")
+
+
+def potsdam(folder) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cube, and where its river is."""
+    with np.load(folder / "potsdam" / "scene.npz") as arrays:
+        cube = arrays["cube"]
+    return cube, cube.mean(axis=-1) < 0.02
+
+
 def with_faulty_pixels(scene, seed, *, saturated=False) -> Scene:
     """Raise one band of a few pixels, or every band, to ten times the scene's largest value."""
     rng = np.random.default_rng(seed)
@@ -80,9 +105,28 @@ def with_faulty_pixels(scene, seed, *, saturated=False) -> Scene:
     return Scene(pixels.reshape(scene.cube.shape), scene.spectra)
 
 
-def minerals(folder, seed) -> Scene:
+def minerals(folder, seed, *, variation=0.0, **options) -> Scene:
     """Five minerals, of which no pixel holds more than 70% of one."""
-    return Scene(*datasets.make_mineral_scene(_usgs_library(folder), seed))
+    library = usgs_library(folder)
+    cube, spectra = datasets.make_mineral_scene(library, seed, **options)
+    rng = np.random.default_rng([seed, 1])
+    modes = _smooth_noise(rng, (4, cube.shape[-1]), (0, 15))
+    changes = rng.standard_normal((*cube.shape[:2], len(modes))) @ modes / len(modes) ** 0.5
+    return Scene(cube * (1 + variation * changes), spectra)
+
+
+def mixed_peaks(seed, *, k=5, width=1.0, mixing=0.3, variation=0.0, noise=0.01) -> Scene:
+    """Emission peaks in 30 bands, in shares drawn from a Dirichlet law of parameter `mixing`."""
+    rng, image = np.random.default_rng(seed), (70, 80)
+    distances = np.linspace(0, 1, 30) - np.linspace(0.1, 0.9, k)[:, None]
+    spectra = 0.05 + np.exp(-np.square(distances * (k + 1) / width))
+    shares, cube = rng.dirichlet(np.full(k, mixing), image), 0
+    for index, spectrum in enumerate(spectra):
+        modes = _smooth_noise(rng, (3, len(spectrum)), (0, 3))
+        changes = rng.standard_normal((*image, len(modes))) @ modes / len(modes) ** 0.5
+        cube += shares[..., [index]] * spectrum * (1 + variation * changes)
+    cube *= rng.lognormal(0, 0.2, (*image, 1))
+    return Scene(cube + rng.normal(0, noise, cube.shape), spectra)
 
 
 def patchy(folder, seed, *, snr=30.0, darkest=1.0, rare_share=0.0) -> Scene:
@@ -92,7 +136,7 @@ def patchy(folder, seed, *, snr=30.0, darkest=1.0, rare_share=0.0) -> Scene:
     in one round patch, of that share of the scene.
     """
     rng = np.random.default_rng(seed)
-    library = _usgs_library(folder)
+    library = usgs_library(folder)
     _, spectra = datasets.make_mineral_scene(library, rng, n_archetypes=4, purest=1, side=1)
     spectra[0] *= darkest
     image = (PATCHY_SIDE, PATCHY_SIDE)
@@ -127,14 +171,14 @@ def calcium_movie(seed) -> Movie:
     return Movie(frames, footprints.reshape(len(footprints), -1))
 
 
-def _airborne(folder) -> Scene:
-    with np.load(folder / "scene.npz") as stored:
-        return Scene(stored["cube"], stored["spectra"], stored["abundances"])
+def usgs_library(folder) -> np.ndarray:
+    with np.load(folder / "usgs" / "library.npz") as arrays:
+        return arrays["spectra"]
 
 
-def _usgs_library(folder) -> np.ndarray:
-    with np.load(folder / "usgs" / "library.npz") as stored:
-        return stored["spectra"]
+def _stored(path) -> Scene:
+    with np.load(path) as arrays:
+        return Scene(arrays["cube"], arrays["spectra"], arrays.get("abundances"))
 
 
 def _smooth_noise(rng, shape, widths) -> np.ndarray:

@@ -14,16 +14,20 @@ def score(scene, spectra, abundances=None) -> dict[str, float]:
         found, truth = (H - H.mean(axis=1, keepdims=True) for H in (spectra, scene.spectra))
         angles = metrics.spectral_angles(truth, found[metrics.match_spectra(found, truth)])
         return {"correlation": float(np.cos(np.radians(angles.diagonal())).mean())}
-    scores = {"angle": metrics.matched_angle(spectra, scene.spectra)}
+    bands = np.zeros(scene.spectra.shape[1], bool)
+    bands[scene.scored] = True
+    bands &= np.isfinite(spectra).all(axis=0)
+    spectra, truth = spectra[:, bands], scene.spectra[:, bands]
+    scores = {"angle": metrics.matched_angle(spectra, truth)}
     if scene.abundances is not None:
         maps = np.reshape(abundances, scene.abundances.shape)
-        scores["rmse"] = 100 * metrics.matched_rmse(spectra, scene.spectra, maps, scene.abundances)
+        scores["rmse"] = 100 * metrics.matched_rmse(spectra, truth, maps, scene.abundances)
     return scores
 
 
 def score_defaults(scene, seed, **options) -> dict[str, float]:
     """Score this package, told only the number of materials and any `options`."""
-    k = len(scene.spectra)
+    k = scene.k
     if isinstance(scene, Movie):
         result = unmix_movie(scene.frames, k, random_state=seed, **options)
         return score(scene, result.footprints.reshape(k, -1))

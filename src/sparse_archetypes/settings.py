@@ -195,6 +195,11 @@ class Settings(SolverSettings):
         None, Kind.SPECTRA, Topic.KNOWN_SPECTRA, "Name each archetype after its nearest entry."
     )
 
+    smoothing: int | str | None = option(
+        None, Kind.COUNT, Topic.MAPS,
+        "Average each pixel with those like it, up to this many away, for quieter maps.",
+        words=("auto",), low=0, high=100, label="Smoothing",
+    )
     label_by: str = option(
         "nearest", Kind.WORD, Topic.MAPS,
         "Label a pixel by its nearest archetype, or by its largest abundance.",

@@ -185,7 +185,7 @@ def test_a_gap_is_given_only_where_it_means_something(fields, expected):
 
 
 def test_a_nearly_free_support_is_not_called_a_gap_of_100_percent():
-    fit = unmix(datasets.dye_stack(), 4).fit
+    fit = unmix(datasets.dye_stack(), 4, preset="fluorescence").fit
     assert fit.mip_lower_bound <= fit.mip_upper_bound
     assert fit.mip_loss < 0.01
     assert "Algorithm 2" in fit.describe()

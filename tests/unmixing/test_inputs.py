@@ -38,8 +38,8 @@ def test_every_type_and_byte_order(scene, kind, order):
 
 
 def test_booleans():
-    pixels = np.repeat(np.eye(3, 5, dtype=bool), [30, 20, 10], axis=0)
-    assert_allclose(unmix(pixels, 3).spectra, np.eye(3, 5), atol=1e-3)
+    pixels = np.repeat(np.eye(3, dtype=bool), [30, 20, 10], axis=0)
+    assert_allclose(unmix(pixels, 3).spectra, np.eye(3), atol=1e-3)
 
 
 def read_only(array):

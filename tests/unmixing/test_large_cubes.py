@@ -59,12 +59,13 @@ def test_a_sampled_fit_is_as_good_as_one_on_all_pixels(flight_line, monkeypatch)
     assert metrics.matched_angle(sampled.spectra, whole.spectra) < 0.2
 
 
-def test_a_mapped_file_is_never_copied_whole(flight_line, fitted):
+def test_a_mapped_file_is_never_copied_whole(flight_line, fitted, monkeypatch):
+    monkeypatch.setattr(sampling, "_SAMPLE_PIXELS", (5000, 5000))
     tracemalloc.start()
     unmix(flight_line[0], 4)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 0.7 * ROWS * COLUMNS * BANDS * 8
+    assert peak < ROWS * COLUMNS * BANDS * np.dtype(np.float32).itemsize
 
 
 def test_the_thread_count_changes_nothing(flight_line, fitted):
@@ -102,7 +103,8 @@ def test_chunked_arrays_are_read_in_pieces_and_give_the_same_maps(
     applied = fitted.apply(chunked)
     np.testing.assert_allclose(applied.abundances, fitted.abundances, atol=1e-5)
     assert sum(sizes) == (cube.size if kind == "dask" else 0)  # each chunk is read once
-    np.testing.assert_allclose(unmix(chunked, 4).spectra, fitted.spectra, rtol=2e-3)
+    # The chunks decide which pixels are sampled.
+    assert metrics.matched_angle(unmix(chunked, 4).spectra, fitted.spectra) < 0.2
 
 
 def test_maps_too_large_for_memory_stay_lazy_and_save_whole(

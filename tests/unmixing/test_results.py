@@ -15,19 +15,21 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 def check_promises(result, cube):
-    pixels = cube.reshape(-1, cube.shape[-1])
+    bands = np.isfinite(result.spectra).all(axis=0)
+    assert not cube[..., ~bands].any()
+    pixels, spectra = cube.reshape(-1, cube.shape[-1])[:, bands], result.spectra[:, bands]
     used = np.isfinite(result.residual).ravel()
     pixels, k, size = pixels[used], result.n_archetypes, np.abs(cube).max()
     abundances, amounts = (
         maps.reshape(-1, k)[used] for maps in (result.abundances, result.amounts)
     )
-    assert (result.spectra >= 0).all() and (abundances >= 0).all() and (amounts >= 0).all()
+    assert (spectra >= 0).all() and (abundances >= 0).all() and (amounts >= 0).all()
     assert_allclose(abundances.sum(axis=1), 1, atol=1e-5)
     assert_allclose(result.shares, abundances.mean(axis=0), atol=1e-5)
     assert (np.diff(result.shares[result.n_fixed :]) <= 1e-5).all()
-    errors = np.sqrt(np.square(amounts @ result.spectra - pixels).mean(axis=1))
+    errors = np.sqrt(np.square(amounts @ spectra - pixels).mean(axis=1))
     assert_allclose(result.residual.ravel()[used], errors, atol=3e-4 * size)
-    least = [nnls(result.spectra.T, pixel)[1] / len(pixel) ** 0.5 for pixel in pixels[:50]]
+    least = [nnls(spectra.T, pixel)[1] / len(pixel) ** 0.5 for pixel in pixels[:50]]
     assert_allclose(errors[:50], least, atol=1e-3 * size)
     assert set(np.unique(result.labels.ravel()[used])) <= set(range(1, k + 1))
     assert len(set(result.names)) == len(set(result.colors)) == k

@@ -12,7 +12,12 @@ from sparse_archetypes.solver.local_search import relocate, search_swaps
 from sparse_archetypes.solver.mip import RACE_OPTIONS, MipOptions, check_solver
 from sparse_archetypes.solver.outcome import Fit
 from sparse_archetypes.solver.proximal import proximal_descent
-from sparse_archetypes.solver.selection.auto_lambda import loosen, natural_lam, tolerance_at
+from sparse_archetypes.solver.selection.auto_lambda import (
+    calls_for_loosening,
+    loosen,
+    natural_lam,
+    tolerance_at,
+)
 from sparse_archetypes.solver.selection.density import budget_for, sparsify
 from sparse_archetypes.solver.selection.path import Validation, validate
 from sparse_archetypes.solver.starts.race import screen_starts
@@ -33,6 +38,8 @@ def fit(
     fixed: np.ndarray | None = None,
     hints: np.ndarray | None = None,
     mip_options: MipOptions | None = None,
+    loosens: bool | None = None,
+    scales: np.ndarray | float = 1.0,
     report: Reporter = SILENT,
 ) -> Fit:
     """Minimise D(X, H) + lam D(H, X) over k archetypes.
@@ -49,6 +56,11 @@ def fit(
         Archetypes that stay as they are, and ones that every start is to contain.
     mip_options : MipOptions, optional
         By default the whole MIP for ``init="mip"``, and a small one in the race.
+    loosens : bool, optional
+        Whether an automatic lambda falls below the natural one, if the caller has judged that.
+    scales : ndarray of shape (n,), optional
+        What the features were multiplied by. An automatic density looks past that, or it would
+        take a feature of little weight for an empty one.
     report : Reporter
     """
     nothing = np.empty((0, len(rows.centre)))
@@ -60,7 +72,7 @@ def fit(
         )
     check_solver(mip_options.solver)
     starter = Starter(rows, k, settings.init, fixed, hints, mip_options, settings.max_iter, rng)
-    return _Fitter(rows, k, settings, rng, fixed, starter).run(report)
+    return _Fitter(rows, k, settings, rng, fixed, starter, loosens, scales).run(report)
 
 
 class _Fitter:
@@ -72,7 +84,10 @@ class _Fitter:
         rng: np.random.Generator,
         fixed: np.ndarray,
         starter: Starter,
+        loosens: bool | None,
+        scales: np.ndarray | float,
     ) -> None:
+        self.loosens, self.scales = loosens, scales
         self.rows, self.settings, self.rng = rows, settings, rng
         self.fixed, self.starter = fixed, starter
         self.sample, self.subspace = starter.sample, starter.subspace
@@ -179,14 +194,18 @@ class _Fitter:
         tol, max_sweeps = settings.tol, settings.max_iter
         choosing = report.part(0, 0.8, "Choosing lambda")
         if settings.lam == "auto":
-            descent = loosen(descent, sample, self.subspace, tol, max_sweeps, self.rng, choosing)
+            subspace, loosens = self.subspace, self.loosens
+            if loosens is None:
+                loosens = calls_for_loosening(sample, subspace, descent.best.archetypes)
+            if loosens:
+                descent = loosen(descent, sample, subspace, tol, max_sweeps, self.rng, choosing)
         elif settings.lam == "validate":
             budget = self.size if self.budget is None else self.budget
             descent, self.validation = validate(
                 descent, sample, budget, tol, max_sweeps, self.rng, choosing
             )
         if self.budget is None:
-            descent = sparsify(descent, report.part(0.8, 1, "Choosing the sparsity"))
+            descent = sparsify(descent, self.scales, report.part(0.8, 1, "Choosing the sparsity"))
         return descent, replace(descent.problem, budget=self.budget or descent.problem.budget)
 
     def _descend(self, descent: Descent, report: Reporter) -> Descent:

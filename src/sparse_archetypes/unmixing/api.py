@@ -56,6 +56,7 @@ def unmix(
     fixed_spectra: Any = Settings.fixed_spectra,
     start_spectra: Any = Settings.start_spectra,
     library: Any = Settings.library,
+    smoothing: int | str | None = Settings.smoothing,
     label_by: str = Settings.label_by,
     min_purity: float = Settings.min_purity,
     min_region: int = Settings.min_region,
@@ -126,8 +127,8 @@ def unmix(
         Take a smooth background off each pixel. Besides "auto" it may name a method of
         pybaselines, which is far slower, or be a dict such as ``{"method": "arpls", "lam": 1e6}``.
     binning : int or "auto"
-        Learn the spectra from squares of this side; the maps keep full resolution. "auto" bins when
-        noise dominates and neighbouring pixels are alike.
+        Learn the spectra from squares of this side; the maps keep full resolution. "auto" takes
+        off as much noise as the fit needs, by bins and otherwise; 1 fits the pixels as they are.
     saturation : float, optional
         Leave out pixels that reach this stored value in any band.
     reject_outliers : bool
@@ -142,6 +143,10 @@ def unmix(
     library : Spectra or path, optional
         Name each archetype after its nearest entry, if that is within 15 degrees.
         See `match_library`.
+    smoothing : "auto" or int, optional
+        For quieter maps of noisy data, average each pixel with those up to this many pixels away
+        that differ from it by no more than noise, so edges stay. "auto" goes as far as each pixel
+        needs. The residual stays that of the single pixels.
     label_by : {"nearest", "abundance"}
         Label a pixel by its nearest archetype, or by its largest abundance.
     min_purity : float

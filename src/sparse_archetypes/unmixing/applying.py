@@ -15,14 +15,15 @@ from sparse_archetypes.progress import Reporter
 from sparse_archetypes.recording import recorded_settings
 from sparse_archetypes.result import MovieUnmixing, Unmixing
 from sparse_archetypes.settings import Settings
+from sparse_archetypes.solver.noise import measure_noise
 from sparse_archetypes.spectra import Spectra
 from sparse_archetypes.unmixing.assembling import assemble
 from sparse_archetypes.unmixing.maps.mapping import Mapped, Tally, map_spectra
+from sparse_archetypes.unmixing.maps.smoothing import smoothed
 from sparse_archetypes.unmixing.movie.pipeline import apply_footprints
 from sparse_archetypes.unmixing.prepare.calibration import Status
 from sparse_archetypes.unmixing.prepare.inspection import DETECTOR_CEILINGS
 from sparse_archetypes.unmixing.prepare.levels import needs_survey, with_levels
-from sparse_archetypes.unmixing.prepare.noise import measure_noise
 from sparse_archetypes.unmixing.prepare.preparing import prepare
 from sparse_archetypes.unmixing.prepare.scene import Scene, open_scene
 from sparse_archetypes.unmixing.prepare.weights import (
@@ -35,7 +36,7 @@ from sparse_archetypes.unmixing.repeating import recorded_levels
 
 _INHERITED = (
     *("normalize", "background", "saturation", "label_by", "min_purity", "min_region"),
-    *("fill_gaps", "despike", "absorbance", "baseline"),
+    *("fill_gaps", "despike", "absorbance", "baseline", "smoothing"),
 )
 _FOR_FITTING = {
     name for name, option in Settings.options().items() if option.topic in FITTING_TOPICS
@@ -91,7 +92,7 @@ def apply(
         if settings.despike and cube.n_bands == result.spectra.shape[1]:
             scene = replace(scene, preparation={"lines": result.preparation.get("lines", [])})
         mapped = None
-        if not needs_survey(settings) and cube.data.size > _SURVEYED_VALUES:
+        if not (needs_survey(settings) or settings.smoothing) and cube.data.size > _SURVEYED_VALUES:
             trusted = with_levels(with_given_weights(scene, settings.band_weights), None, settings)
             mapped = _mapped(trusted, spectra, weights, settings, report)
             mapped = replace(mapped, scene=_with_noise_of_witnesses(mapped))
@@ -102,6 +103,7 @@ def apply(
         ):
             (prepared,) = prepare([scene], settings, job.seed(), report.part(0, 0.3), spectra)
             mapped = _mapped(prepared.scene, spectra, weights, settings, report.part(0.3, 1))
+        mapped = smoothed(mapped, settings, report.part(1, 1, "Smoothing the maps"))
     notes = [f"Used the {' and '.join(calibration)} given for the fitted image."]
     return assemble(
         mapped,

@@ -5,19 +5,22 @@ from typing import Any
 import numpy as np
 
 from sparse_archetypes.cautions import Remarks
+from sparse_archetypes.data_kind import guess_data_kind
 from sparse_archetypes.result import Unmixing
 from sparse_archetypes.settings import Settings
-from sparse_archetypes.unmixing.audit.diagnostics import (
-    pixel_notes,
-    pixel_warnings,
-    result_warnings,
-)
+from sparse_archetypes.unmixing.audit.auditing import audited
+from sparse_archetypes.unmixing.learn.learning import Doubts
 from sparse_archetypes.unmixing.maps.mapping import Mapped
 from sparse_archetypes.unmixing.maps.specks import without_specks
 
 
 def assemble(
-    mapped: Mapped, options: Settings, remarks: Remarks, skips_clipped: bool = False, **fields: Any
+    mapped: Mapped,
+    options: Settings,
+    remarks: Remarks,
+    skips_clipped: bool = False,
+    doubts: Doubts | None = None,
+    **fields: Any,
 ) -> Unmixing:
     """Return the audited result. `fields` are its names, its colours and how it was made."""
     scene, maps, tally = mapped.scene, mapped.maps, mapped.tally
@@ -41,15 +44,11 @@ def assemble(
         purest_pixels=np.column_stack(np.unravel_index(tally.purest, cube.image_shape)),
         explained_variance=tally.explained_variance,
         n_pixels=tally.n_used,
-        notes=[*remarks.notes, *pixel_notes(scene, tally)],
+        notes=list(remarks.notes),
+        warnings=list(remarks.warnings),
+        data_kind=guess_data_kind(cube),
         source=cube.source,
         **cube.placement(),
         **fields,
     )
-    result.warnings = [
-        *remarks.warnings,
-        *pixel_warnings(scene, tally, skips_clipped),
-        # Classes have checks of their own: their mean spectra were not what was mixed.
-        *(result_warnings(result, tally, options.normalize) if result.entries is None else ()),
-    ]
-    return result
+    return audited(result, mapped, options, skips_clipped, doubts or Doubts())

@@ -15,6 +15,7 @@ from sparse_archetypes.settings import Settings
 from sparse_archetypes.unmixing.assembling import assemble
 from sparse_archetypes.unmixing.learn.learning import learn
 from sparse_archetypes.unmixing.maps.mapping import map_by_falling_share
+from sparse_archetypes.unmixing.maps.smoothing import smoothed
 from sparse_archetypes.unmixing.prepare.preparing import prepare
 from sparse_archetypes.unmixing.prepare.scene import open_scene
 from sparse_archetypes.unmixing.references.brightness import noting_rescaling
@@ -42,7 +43,11 @@ def run_unmixing(
 
         mapping = job.report.part(0.88, 1, "Making the maps")
         n_fixed = len(given.fixed)
-        order, mapped = map_by_falling_share(scenes, learned.spectra, n_fixed, settings, mapping)
+        order, mapped = map_by_falling_share(
+            scenes, learned.spectra, n_fixed, settings, mapping, with_witnesses=True
+        )
+        smoothing = job.report.part(1, 1, "Smoothing the maps")
+        mapped = [smoothed(each, settings, smoothing) for each in mapped]
 
     spectra, k = learned.spectra[order], len(order)
     matches = given.matches(scenes[0].on_all_bands(spectra))
@@ -54,6 +59,7 @@ def run_unmixing(
             settings,
             remarks + of_learning,
             skips_clipped,
+            learned.doubts.reordered(order),
             names=given.names(k, matches),
             colors=palette(k),
             n_fixed=n_fixed,

@@ -21,7 +21,7 @@ def budget_for(density: float, size: int) -> int:
     return max(int(density * size + 1e-9), 1)
 
 
-def sparsify(dense: Descent, report: Reporter) -> Descent:
+def sparsify(dense: Descent, scales: np.ndarray | float, report: Reporter) -> Descent:
     """Return a descent under the smallest budget that costs next to nothing, or `dense` itself."""
     n_fixed = dense.problem.n_fixed
     free = dense.best.archetypes[n_fixed:]
@@ -31,8 +31,8 @@ def sparsify(dense: Descent, report: Reporter) -> Descent:
     for step, density in enumerate(_DENSITIES):
         budget = budget_for(density, free.size)
         sparse = archetype_step(gram, cross, free, budget)
-        cut = np.square(free * (sparse == 0)).sum(axis=1)
-        if np.any(cut > _ALLOWED_CUT**2 * np.square(free).sum(axis=1)):
+        cut = np.square(free / scales * (sparse == 0)).sum(axis=1)
+        if np.any(cut > _ALLOWED_CUT**2 * np.square(free / scales).sum(axis=1)):
             break
         start = np.concatenate([dense.best.archetypes[:n_fixed], sparse])
         trial = dense.continued(problem=replace(dense.problem, budget=budget), start=start)

@@ -114,7 +114,7 @@ class ClassProjection:
             purest=closeness.argmax(axis=0),
             closeness=closeness.max(axis=0),
             squared_error=float(errors.sum()),
-            amount=float(amounts.sum()),
+            amounts=amounts.sum(axis=0),
             band_sums=pixels.sum(axis=0),
             errors=all_errors,
             lengths=lengths,

@@ -7,11 +7,10 @@ model's own error. With no such error, nothing moves.
 
 import numpy as np
 
-from sparse_archetypes.solver.kernels.tabulated import Program
-from sparse_archetypes.unmixing.learn.scaling import unit_length
+from sparse_archetypes.unmixing.learn.mixtures import amounts_of, unit_length
 from sparse_archetypes.unmixing.prepare.pixels import FitPixels
 
-_STEPS = 3
+_STEPS = 5  # of mean shift; many more would walk on into the mixtures
 _PRIOR_PIXELS = 2  # the fitted archetype counts as this many of its best pixels
 
 
@@ -26,8 +25,7 @@ def centre_on_pure_pixels(
     basis = np.linalg.qr(np.concatenate([units, axes]).T)[0]
     corners = units @ basis
     points = (pixels.values @ basis.astype(np.float32)) / pixels.lengths[:, None]
-    products = points @ corners.T
-    amounts = Program.of(corners @ corners.T, False).solve(products, np.zeros_like(products))
+    amounts = amounts_of(corners, points @ corners.T)
     errors = points - amounts @ corners
     brightness = pixels.lengths / pixels.lengths.mean()
     weights = pixels.counts * brightness
@@ -46,6 +44,10 @@ def centre_on_pure_pixels(
         prior = _PRIOR_PIXELS * votes.max(axis=1, keepdims=True)
         centres = unit_length(votes @ points + prior * corners[n_fixed:])
     means = (votes / brightness).astype(np.float32) @ pixels.values / pixels.lengths.mean()
+    # Off the axes, the mean of a few pixels is mostly their noise. Keep what is more than that.
+    rests = means - means @ basis @ basis.T
+    chance = np.square(votes) @ np.maximum(1 - squared_norms, 0)
+    means = means - rests * np.minimum(chance / (np.square(rests).sum(axis=1) + 1e-300), 1)[:, None]
     free = units[n_fixed:]
     units[n_fixed:] = unit_length(np.maximum(means + prior * free, 0) * (free > 0))
     return units

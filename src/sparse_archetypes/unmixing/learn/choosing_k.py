@@ -1,6 +1,6 @@
 """How many materials a scene holds, judged by how many directions its spectra vary in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -9,19 +9,28 @@ import numpy as np
 from sparse_archetypes.blocks.job import ProgressOption, start_job
 from sparse_archetypes.limits import MAX_ARCHETYPES
 from sparse_archetypes.options import check_option
-from sparse_archetypes.progress import Reporter
-from sparse_archetypes.settings import Settings
+from sparse_archetypes.settings import Settings, SolverSettings
+from sparse_archetypes.solver.fitting import fit
+from sparse_archetypes.solver.kernels.rows import Rows
+from sparse_archetypes.solver.noise import Noise
+from sparse_archetypes.solver.starts.sampling import importance_sample
 from sparse_archetypes.solver.subspace import leading_axes
-from sparse_archetypes.unmixing.learn.training_set import choose_pixels
+from sparse_archetypes.unmixing.learn.distinct import unfitted_groups
+from sparse_archetypes.unmixing.learn.scaling import Geometry
+from sparse_archetypes.unmixing.learn.training_set import (
+    ReadPixels,
+    TrainingSet,
+    choose_pixels,
+    read_pixels,
+)
 from sparse_archetypes.unmixing.prepare.pixels import FitPixels
-from sparse_archetypes.unmixing.prepare.preparing import Prepared, prepare
+from sparse_archetypes.unmixing.prepare.preparing import prepare
 from sparse_archetypes.unmixing.prepare.scene import open_scene
 
 MAX_SUGGESTED = 12
 _WORTHWHILE = 0.01  # of all the variation in shape
 _ABOVE_NOISE = 2.0
 _DOMINANT = 0.15  # of that variation
-_REGRESSED_BANDS = (16, 512)
 _CLIFF = 4.0
 _ROUNDING = 1e-11
 
@@ -51,10 +60,11 @@ def suggest_n_archetypes(
     progress: ProgressOption = None,
     **options: Any,
 ) -> Suggestion:
-    """Estimate how many materials an image holds, without fitting.
+    """Estimate how many materials an image holds.
 
     One more is counted while it explains 1% of the variation and stands clear of the noise. A
     weaker one counts too if a cliff follows it, as one does after the last of a few exact spectra.
+    So does each distinct material, however small or dark, that a rough fit of so many leaves out.
 
     Parameters
     ----------
@@ -79,58 +89,59 @@ def suggest_n_archetypes(
     with start_job(settings, progress) as job:
         scenes = [open_scene(data, settings, job.runner)]
         prepared = prepare(scenes, settings, job.seed(), job.report.part(0, 0.5, "Reading"))
-        return suggest_for(prepared, max_archetypes, settings, job.rng, job.report.part(0.5, 1))
+        reading = job.report.part(0.5, 1, "Counting the materials")
+        read = read_pixels(prepared, settings, job.rng, reading)
+        return suggest_for(read, max_archetypes, settings, job.rng)
 
 
 def suggest_for(
-    prepared: list[Prepared],
-    most: int,
-    settings: Settings,
-    rng: np.random.Generator,
-    report: Reporter,
+    read: list[ReadPixels], most: int, settings: Settings, rng: np.random.Generator
 ) -> Suggestion:
     """Suggest one number for all the scenes."""
-    report = report.part(0, 1, "Counting the materials")
-    bands = prepared[0].pilot.shape[1]
-    pixels = choose_pixels(
-        prepared, max(min(most // 2, bands - 1), 1), settings, rng, report
-    ).pixels
-    energies, noise = _energies(pixels, settings.normalize, most + 8, rng)
+    guess = max(min(most // 2, read[0].pixels.values.shape[1] - 1), 1)
+    # With all their noise, which is the floor that a direction has to clear.
+    training = choose_pixels(read, guess, replace(settings, binning=1), rng)
+    energies, noise = _energies(training.pixels, training.noise, settings.normalize, most + 8, rng)
     most = min(most, len(energies))
+    count = _count(energies, noise, most)
+    count += _count_left_out(training, count, rng) if count < most else 0
     errors = np.maximum(1 - np.cumsum(energies[:most]), _ROUNDING)
-    return Suggestion(_count(energies, noise, most), np.arange(1, most + 1), errors)
+    return Suggestion(min(count, most), np.arange(1, most + 1), errors)
+
+
+def _count_left_out(training: TrainingSet, k: int, rng: np.random.Generator) -> int:
+    """Return how many distinct materials a rough fit of k has no archetype for."""
+    pixels, noise = training.pixels, training.noise
+    if len(pixels) < 10 * k:
+        return 0
+    rows = importance_sample(Rows(*Geometry.of(pixels, noise, True).rows(pixels)), 1000, rng)
+    rough = fit(rows, k, SolverSettings(density=1.0, tol=1e-2), rng, loosens=False)
+    groups = unfitted_groups(pixels, rough.archetypes, noise)
+    return sum(group.is_distinct for group in groups)
 
 
 def _energies(
-    pixels: FitPixels, normalize: bool, size: int, rng: np.random.Generator
+    pixels: FitPixels, noise: Noise, normalize: bool, size: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the share of the energy that each further archetype can explain, and its noise."""
     if normalize:
         weights = pixels.counts / pixels.lengths
-        rows = pixels.values * np.sqrt(weights / (weights @ pixels.lengths**2))[:, None]
+        weights /= weights @ pixels.lengths**2
+        rows = pixels.values * np.sqrt(weights)[:, None]
         first: list[float] = []
     else:
         mean = np.average(pixels.values, axis=0, weights=pixels.counts)
         energy = pixels.counts @ pixels.lengths**2
-        rows = (pixels.values - mean) * np.sqrt(pixels.counts / energy)[:, None]
+        weights = pixels.counts / energy
+        rows = (pixels.values - mean) * np.sqrt(weights)[:, None]
         first = [pixels.counts.sum() * (mean @ mean) / energy]
     axes = leading_axes(rows, size, rng)
-    energies, noise = np.square(rows @ axes.T).sum(axis=0), np.square(axes) @ _band_noise(rows)
-    return np.concatenate([first, energies]), np.concatenate([np.zeros(len(first)), noise])
-
-
-def _band_noise(rows: np.ndarray) -> np.ndarray:
-    """Return each band's energy that no other band predicts; zero where that cannot be judged.
-
-    Photon noise is far higher in lit bands than in empty ones, so one floor does not serve all.
-    """
-    m, n = rows.shape
-    if not _REGRESSED_BANDS[0] <= n <= min(_REGRESSED_BANDS[1], m / 5):
-        return np.zeros(n)
-    own = 1 / np.linalg.inv(rows.T @ rows + _ROUNDING * np.eye(n)).diagonal()
-    # Noise changes smoothly over the bands; what stands out in one is a narrow line.
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(own, 2, mode="reflect"), 5)
-    return np.asarray(np.minimum(own, np.median(windows, axis=1)))
+    energies = np.square(rows @ axes.T).sum(axis=0)
+    # Photon noise is far higher in lit bands than in empty ones, so one floor does not serve all.
+    typical = np.average(pixels.values, axis=0, weights=weights)
+    by_band = (noise.floors + noise.slopes * np.maximum(typical, 0)) * weights.sum()
+    levels = np.square(axes) @ by_band * noise.is_known
+    return np.concatenate([first, energies]), np.concatenate([np.zeros(len(first)), levels])
 
 
 def _count(energies: np.ndarray, noise: np.ndarray, most: int) -> int:

@@ -10,16 +10,33 @@ from sparse_archetypes.fit_summary import FitSummary
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.unmixing.learn.choosing_k import MAX_SUGGESTED, suggest_for
+from sparse_archetypes.unmixing.learn.mixtures import unit_length
 from sparse_archetypes.unmixing.learn.recipe import Recipe, fit_spectra
-from sparse_archetypes.unmixing.learn.scaling import unit_length
-from sparse_archetypes.unmixing.learn.training_set import choose_pixels
+from sparse_archetypes.unmixing.learn.spare import Spare
+from sparse_archetypes.unmixing.learn.training_set import choose_pixels, read_pixels
 from sparse_archetypes.unmixing.prepare.pixels import FitPixels
 from sparse_archetypes.unmixing.prepare.preparing import Prepared
 from sparse_archetypes.unmixing.references.given import References
 from sparse_archetypes.unmixing.references.known_spectra import check_fixed
 
+# A spectrum's brightness is the median of its purest pixels: enough for that, and still pure.
 _PUREST_SHARE = 0.002
 _MOST_PUREST = 50
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """What the fit saw of its archetypes that their maps would not show."""
+
+    spare: Spare | None = None
+    purities: np.ndarray | None = None  # as in `Fitted`
+
+    def reordered(self, order: np.ndarray) -> "Doubts":
+        """Return the doubts with the archetypes in this order."""
+        spare, places = self.spare, np.argsort(order).tolist()
+        if spare is not None:
+            spare = replace(spare, index=places[spare.index], partner=places[spare.partner])
+        return Doubts(spare, None if self.purities is None else self.purities[order])
 
 
 @dataclass(frozen=True)
@@ -31,6 +48,7 @@ class Learned:
     skips_clipped: list[bool]  # whether its saturated pixels were kept out of the fit
     summary: FitSummary | None = None
     spread: np.ndarray | None = None
+    doubts: Doubts = Doubts()
 
 
 def learn(
@@ -42,9 +60,11 @@ def learn(
     report: Reporter,
 ) -> Learned:
     """Return the fixed spectra, and as many more as are to be learned."""
-    notes = []
+    notes, read = [], None
+    choosing = report.part(0, 0.1, "Choosing pixels")
     if isinstance(n_archetypes, str):
-        suggestion = suggest_for(prepared, MAX_SUGGESTED, settings, job.rng, report.part(0, 0.02))
+        read = read_pixels(prepared, settings, job.rng, choosing)
+        suggestion = suggest_for(read, MAX_SUGGESTED, settings, job.rng)
         n_archetypes = max(suggestion.n_archetypes, len(given.fixed) + len(given.hints))
         notes.append(f"The number of archetypes was chosen automatically: {n_archetypes}.")
     recipe = _recipe(prepared[0], int(n_archetypes), given, settings)
@@ -55,16 +75,18 @@ def learn(
     if not n_free and not settings.normalize:
         return learned
 
-    choosing = report.part(0.02, 0.1, "Choosing pixels")
-    training = choose_pixels(prepared, recipe.k, settings, job.rng, choosing)
+    read = read or read_pixels(prepared, settings, job.rng, choosing)
+    training = choose_pixels(read, recipe.k, settings, job.rng)
     if n_free:
         training.check_variety(recipe.k, n_free, settings.normalize)
         fitted = fit_spectra(training, recipe, job, report.part(0.1, 1))
         remarks = [own + Remarks(notes) + fitted.remarks for own in training.remarks]
-        skips = [screen.skip_clipped or screen.binning > 1 for screen in training.screens]
-        learned = Learned(fitted.spectra, remarks, skips, fitted.summary, fitted.spread)
+        skips, doubts = training.skips_clipped, Doubts(fitted.spare, fitted.purities)
+        learned = Learned(fitted.spectra, remarks, skips, fitted.summary, fitted.spread, doubts)
     if settings.normalize:
-        return replace(learned, spectra=_as_bright_as_purest(learned.spectra, training.pixels))
+        scales = prepared[0].scene.band_scales
+        spectra = _as_bright_as_purest(learned.spectra * scales, training.pixels) / scales
+        return replace(learned, spectra=spectra)
     return learned
 
 

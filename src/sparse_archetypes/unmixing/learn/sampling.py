@@ -1,21 +1,20 @@
 """Reading the pixels to fit: all of a small cube, a sample by importance of a large one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from sparse_archetypes.blocks.cutting import Block, lottery
 from sparse_archetypes.progress import Reporter
-from sparse_archetypes.solver.kernels.rows import Rows, centre_rows
-from sparse_archetypes.solver.starts.sampling import Importance
-from sparse_archetypes.unmixing.learn.scaling import Geometry
+from sparse_archetypes.solver.subspace import leading_axes
 from sparse_archetypes.unmixing.prepare.calibration import Calibration
 from sparse_archetypes.unmixing.prepare.pixels import FitPixels, usable_pixels
 from sparse_archetypes.unmixing.prepare.preparing import Prepared
 
 _MOST_VALUES = 2**22
 _SAMPLE_PIXELS = (5000, 50000)
+_AXES = 15  # enough for a scene's common materials; each costs a product for every pixel
 
 
 def sample_size(n_bands: int) -> int:
@@ -31,17 +30,14 @@ def gather(
     rng: np.random.Generator,
     report: Reporter,
 ) -> tuple[FitPixels, bool]:
-    """Return the pixels to fit, and whether they are all that the scene has."""
+    """Return the pixels to fit, their bands weighted, and whether they are all that there are."""
     scene, sampler = prepared.scene, None
+    scales = None if scene.band_weights is None else scene.band_scales.astype(np.float32)
     n_rows = prepared.n_usable / binning ** min(len(scene.cube.image_shape), 2)
     if n_rows > 2 * size:
-        lengths = np.sqrt(np.einsum("ij,ij->i", prepared.pilot, prepared.pilot, dtype=float))
-        geometry = Geometry(normalize, unit=float(lengths.mean()))
-        pilot = Rows(*geometry.rows(prepared.pilot, lengths))
-        importance = Importance.from_pilot(pilot, rng)
-        seed = int(rng.integers(2**31))
-        sampler = _Sampler(geometry, pilot.centre, importance, size / n_rows, seed)
-    read = partial(_gather_block, scene.calibration, binning, sampler)
+        pilot = prepared.pilot if scales is None else prepared.pilot * scales
+        sampler = _Sampler.of(pilot, normalize, size / n_rows, rng)
+    read = partial(_gather_block, scene.calibration, scales, binning, sampler)
     tiles = [tile for block in scene.run(read, report) for tile in block]
     pixels = FitPixels.joined(tiles)
     if np.any(np.diff(pixels.positions) < 0):  # the result must not depend on the storage order
@@ -51,29 +47,62 @@ def gather(
 
 @dataclass(frozen=True)
 class _Sampler:
-    geometry: Geometry
-    centre: np.ndarray
-    importance: Importance
-    rate: float
+    """Draws a pixel by its brightness, and almost surely if the pilot holds nothing like it.
+
+    It is unusual either along the pilot's principal axes, each in its own deviations, or by its
+    distance from all of them. Both are judged against the pilot's own spread.
+    """
+
+    axes: np.ndarray  # (bands, axes), over `unit`
+    precisions: np.ndarray
+    unit: float
+    by_brightness: bool
     seed: int
+    rate: float = 1.0
+    usual: np.ndarray | float = 0.0
+    spread: np.ndarray | float = 1.0
+
+    @classmethod
+    def of(
+        cls, pilot: np.ndarray, normalize: bool, rate: float, rng: np.random.Generator
+    ) -> "_Sampler":
+        lengths = np.sqrt(np.einsum("ij,ij->i", pilot, pilot, dtype=float))
+        unit = float(lengths.mean())
+        axes = leading_axes(pilot / np.float32(unit), _AXES, rng)
+        axes = np.ascontiguousarray(axes.T / unit, np.float32)
+        precisions = 1 / (np.square(pilot @ axes).mean(axis=0) + np.float32(1e-6))
+        draft = cls(axes, precisions, unit, normalize, int(rng.integers(2**31)))
+        usual, high = np.quantile(draft._oddness(pilot, lengths), [0.5, 0.99], axis=1)[..., None]
+        draft = replace(draft, usual=usual, spread=high - usual + 1e-5)
+        scores = np.minimum(draft._scores(pilot, lengths), 1 / rate)
+        return replace(draft, rate=rate / scores.mean())
 
     def __call__(self, pixels: FitPixels) -> FitPixels:
-        rows, weights = self.geometry.rows(pixels.values, pixels.lengths)
-        centred = np.empty_like(rows)
-        scores = self.importance(
-            centred, centre_rows(rows, self.centre.astype(rows.dtype), centred)
-        )
-        chances = np.minimum(self.rate * weights * scores, 1)
+        chances = np.minimum(self.rate * self._scores(pixels.values, pixels.lengths), 1)
         taken = lottery(pixels.positions, self.seed) < chances
         sample = pixels[taken]
         sample.counts[:] /= chances[taken]
         return sample
 
+    def _oddness(self, values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        squares = np.square(values @ self.axes)
+        beyond = np.square(lengths / self.unit) - squares @ np.ones_like(self.precisions)
+        return np.stack([squares @ self.precisions, beyond])
+
+    def _scores(self, values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        excess = np.maximum((self._oddness(values, lengths) - self.usual) / self.spread, 0)
+        ordinary = lengths / self.unit if self.by_brightness else 1
+        return np.asarray(ordinary + np.square(np.square(excess)).sum(axis=0))
+
 
 def _gather_block(
-    calibration: Calibration, binning: int, sampler: _Sampler | None, block: Block
+    calibration: Calibration,
+    scales: np.ndarray | None,
+    binning: int,
+    sampler: _Sampler | None,
+    block: Block,
 ) -> list[FitPixels]:
-    tiles = usable_pixels(block, calibration, binning)
+    tiles = (tile.scaled(scales) for tile in usable_pixels(block, calibration, binning))
     if sampler is None:
         return list(tiles)
     return [FitPixels.joined(list(map(sampler, tiles)))]

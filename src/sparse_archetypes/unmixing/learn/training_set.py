@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparse_archetypes.cautions import Remarks
+from sparse_archetypes.cautions import Caution, Remarks
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.settings import Settings
+from sparse_archetypes.solver.noise import Noise
 from sparse_archetypes.unmixing.learn.binning import automatic_binning
+from sparse_archetypes.unmixing.learn.denoising import denoised
 from sparse_archetypes.unmixing.learn.outliers import find_outliers
 from sparse_archetypes.unmixing.learn.sampling import gather, sample_size
-from sparse_archetypes.unmixing.learn.streaming import Screen
 from sparse_archetypes.unmixing.prepare.pixels import FitPixels
 from sparse_archetypes.unmixing.prepare.preparing import Prepared
 from sparse_archetypes.unmixing.prepare.scene import Scene
@@ -25,9 +26,10 @@ class TrainingSet:
     """The pixels to fit, and how they were chosen from each scene."""
 
     scenes: list[Scene]
-    screens: list[Screen]
-    pixels: FitPixels
-    is_complete: bool  # or else a sample
+    pixels: FitPixels  # with their bands weighted, and with less noise where they need it
+    noise: Noise  # of those pixels before that, in the noisiest scene
+    is_linear: bool  # whether they are k spectra and that noise, with no other variation
+    skips_clipped: list[bool]  # for each scene: whether its saturated pixels were kept out
     remarks: list[Remarks]  # for each scene
 
     def check_variety(self, k: int, n_free: int, normalize: bool) -> None:
@@ -50,61 +52,106 @@ class TrainingSet:
             )
 
 
-def choose_pixels(
-    prepared: list[Prepared], k: int, settings: Settings, rng: np.random.Generator, report: Reporter
-) -> TrainingSet:
-    """Bin, sample and screen the scenes."""
-    size = max(sample_size(prepared[0].pilot.shape[1]) // len(prepared), 1000)
-    scenes, parts, screens, remarks, is_complete = [], [], [], [], True
+@dataclass(frozen=True)
+class ReadPixels:
+    """A scene's pixels or bins, or a sample of them, before the number of materials is known."""
+
+    prepared: Prepared
+    pixels: FitPixels
+    binning: int
+    is_whole: bool
+
+
+def read_pixels(
+    prepared: list[Prepared], settings: Settings, rng: np.random.Generator, report: Reporter
+) -> list[ReadPixels]:
+    """Bin and sample the scenes, in one pass over each."""
+    size, read = max(sample_size(prepared[0].pilot.shape[1]) // len(prepared), 1000), []
     for each, part in report.over(prepared):
-        binning, notes = settings.binning, []
-        binning = automatic_binning(each, k, rng) if isinstance(binning, str) else binning
-        if binning > 1:
-            each = replace(each, scene=each.scene.cut_for_bins(binning))
-            notes.append(
-                f"The spectra were learned from bins of {binning} x {binning} pixels; the maps "
-                "have full resolution."
-            )
-        scene = each.scene
-        pixels, is_whole = gather(each, size, binning, settings.normalize, rng, part)
-        if binning > 1 and len(pixels) < (k if len(prepared) == 1 else 1):
-            raise ValueError(
-                f"binning={binning} leaves {counted(len(pixels), 'bin')} of {scene.name}, too few "
-                "to learn from (saturated pixels stay out of bins). Set a smaller binning."
-            )
-        if not len(pixels):
-            raise scene.no_valid_pixels()
-        screen, warnings = _screen(scene, pixels, k, binning, settings, rng)
-        scenes.append(scene)
-        screens.append(screen)
-        parts.append(screen(pixels))
-        remarks.append(Remarks(notes, warnings))
-        is_complete &= is_whole
-    return TrainingSet(scenes, screens, FitPixels.joined(parts), is_complete, remarks)
+        side = settings.binning
+        side = automatic_binning(each, size) if isinstance(side, str) else side
+        if side > 1:
+            each = replace(each, scene=each.scene.cut_for_bins(side))
+        pixels, is_whole = gather(each, size, side, settings.normalize, rng, part)
+        read.append(ReadPixels(each, pixels, side, is_whole))
+    return read
 
 
-def _screen(
-    scene: Scene,
+def choose_pixels(
+    read: list[ReadPixels], k: int, settings: Settings, rng: np.random.Generator
+) -> TrainingSet:
+    """Screen and denoise the scenes' pixels for a fit of k materials."""
+    parts = [_from_scene(each, k, k if len(read) == 1 else 1, settings, rng) for each in read]
+    return TrainingSet(
+        [each.prepared.scene for each in read],
+        FitPixels.joined([part.pixels for part in parts]),
+        max((part.noise for part in parts), key=lambda noise: noise.variances.sum()),
+        all(part.is_linear for part in parts),
+        [part.skips_clipped[0] for part in parts],
+        [part.remarks[0] for part in parts],
+    )
+
+
+def _from_scene(
+    read: ReadPixels, k: int, fewest_bins: int, settings: Settings, rng: np.random.Generator
+) -> TrainingSet:
+    prepared, pixels, binning, notes = read.prepared, read.pixels, read.binning, []
+    scene, shape = prepared.scene, prepared.scene.cube.image_shape
+    if binning > 1:
+        notes.append(
+            f"The spectra were learned from bins of {binning} x {binning} pixels; the maps "
+            "have full resolution."
+        )
+    if binning > 1 and len(pixels) < fewest_bins:
+        raise ValueError(
+            f"binning={binning} leaves {counted(len(pixels), 'bin')} of {scene.name}, too few "
+            "to learn from (saturated pixels stay out of bins). Set a smaller binning."
+        )
+    if not len(pixels):
+        raise scene.no_valid_pixels()
+    skips_clipped, of_strays = binning > 1, Remarks()
+    if settings.reject_outliers:
+        if 0 < np.average(pixels.at_ceiling, weights=pixels.counts) <= _MOST_CLIPPED:
+            pixels, skips_clipped = pixels[~pixels.at_ceiling], True
+        pixels, of_strays = _without_strays(pixels, shape, k, binning, settings.normalize, rng)
+
+    noise = scene.measured_noise.scaled(scene.band_scales)
+    pilot = prepared.pilot * scene.band_scales.astype(np.float32)
+    is_linear = noise.is_all_beyond(pilot, prepared.positions, k)
+    noise = noise.averaged(binning ** min(len(shape), 2))
+    if isinstance(settings.binning, str) and isinstance(settings.lam, str):
+        step = binning if read.is_whole else None
+        pixels, is_changed = denoised(pixels, noise, k, shape, step, rng)
+        if is_changed.any():
+            share = np.average(is_changed, weights=pixels.counts)
+            notes.append(f"Noise was averaged out of {share:.0%} of the pixels for the fit alone.")
+    pixels = pixels.where(pixels.lengths > 0)
+    return TrainingSet(
+        [scene], pixels, noise, is_linear, [skips_clipped], [Remarks(notes) + of_strays]
+    )
+
+
+def _without_strays(
     pixels: FitPixels,
+    shape: tuple[int, ...],
     k: int,
     binning: int,
-    settings: Settings,
+    normalize: bool,
     rng: np.random.Generator,
-) -> tuple[Screen, list[str]]:
-    nothing = np.empty(0, int)
-    if not settings.reject_outliers:
-        return Screen(binning, False, nothing), []
-    clipped_share = np.average(pixels.at_ceiling, weights=pixels.counts)
-    screen = Screen(binning, bool(0 < clipped_share <= _MOST_CLIPPED), nothing)
-    pixels = screen(pixels)
-    steps = binning, binning * scene.cube.image_shape[-1]
-    outliers = find_outliers(pixels, k, settings.normalize, steps, rng)
-    warnings = []
-    if len(outliers):
-        brightest = pixels.positions[outliers[pixels.lengths[outliers].argmax()]]
-        place = tuple(map(int, np.unravel_index(brightest, scene.cube.image_shape)))
-        warnings.append(
-            f"Kept {counted(len(outliers), 'hot or stray pixel')} out of the fit, the brightest at "
-            f"{place}. The maps still cover them. To fit them too, set reject_outliers=False."
-        )
-    return Screen(binning, screen.skip_clipped, pixels.positions[outliers]), warnings
+) -> tuple[FitPixels, Remarks]:
+    strays = find_outliers(pixels, k, normalize, (binning, binning * shape[-1]), rng)
+    if not len(strays):
+        return pixels, Remarks()
+    brightest = pixels.positions[strays[pixels.lengths[strays].argmax()]]
+    place = tuple(map(int, np.unravel_index(brightest, shape)))
+    warning = Caution(
+        "stray pixels",
+        f"Kept {counted(len(strays), 'hot or stray pixel')} out of the fit, the brightest at "
+        f"{place}. The maps still cover them.",
+        "To fit them too, set {remedy}.",
+        {"reject_outliers": False},
+    )
+    kept = pixels[np.delete(np.arange(len(pixels)), strays)]
+    # Real scenes hold a few odd pixels. Only values far beyond all others point to a fault.
+    is_fault = np.abs(pixels.values[strays]).max() > 1.5 * np.abs(kept.values).max()
+    return kept, Remarks(warnings=[warning]) if is_fault else Remarks([warning.problem])

@@ -40,7 +40,7 @@ class Tally:
     n_clipped: int
     n_negative: int
     extremes: np.ndarray  # minus the lowest value and the highest, among some of the pixels
-    amount: float  # summed over the pixels and the archetypes
+    amounts: np.ndarray
     shares: np.ndarray
     dominated: np.ndarray
     squared_error: float
@@ -58,7 +58,7 @@ class Tally:
 
     def reordered(self, order: np.ndarray) -> "Tally":
         """Return the sums with the archetypes in this order."""
-        names = ("shares", "dominated", "closeness", "purest")
+        names = ("amounts", "shares", "dominated", "closeness", "purest")
         return replace(self, **{name: getattr(self, name)[order] for name in names})
 
     @property
@@ -247,7 +247,7 @@ def _tally(
         n_clipped=int(np.count_nonzero(pixels.status[pixels.at_ceiling] == Status.USED)),
         n_negative=pixels.n_negative,
         extremes=np.array([-glance.min(initial=np.inf), glance.max(initial=-np.inf)]),
-        amount=projected.amount,
+        amounts=projected.amounts,
         shares=projected.shares,
         dominated=projected.dominated,
         squared_error=projected.squared_error,

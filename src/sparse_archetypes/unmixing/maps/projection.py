@@ -41,7 +41,7 @@ class Projected(NamedTuple):
     purest: np.ndarray  # (k,): the row nearest to each
     closeness: np.ndarray  # (k,): how near; higher is nearer
     squared_error: float
-    amount: float
+    amounts: np.ndarray  # (k,): summed
     band_sums: np.ndarray
     errors: Any = None  # each row's squared error; only witnesses need it
     lengths: Any = None  # each row's weighted length; None if that is its plain length
@@ -143,7 +143,7 @@ class Projection:
             purest=sums[2].astype(np.int64),
             closeness=sums[3],
             squared_error=float(errors.sum()),
-            amount=float(sums[4].sum()),
+            amounts=sums[4],
             band_sums=band_sums,
             errors=errors,
             lengths=lengths,

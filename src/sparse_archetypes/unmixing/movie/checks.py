@@ -5,7 +5,7 @@ import numpy as np
 from sparse_archetypes.cautions import Caution
 from sparse_archetypes.metrics import spectral_angles
 from sparse_archetypes.result import Unmixing
-from sparse_archetypes.unmixing.audit.diagnostics import unconverged
+from sparse_archetypes.unmixing.audit.archetypes import unconverged
 from sparse_archetypes.unmixing.movie.activity import Activity
 
 _IN_STEP_DEGREES = 18.0  # a correlation of 0.95

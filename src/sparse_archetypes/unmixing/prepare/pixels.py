@@ -1,7 +1,7 @@
 """The usable pixels of a block, or bins of them, as rows for a fit."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,17 @@ class FitPixels:
     def where(self, kept: np.ndarray) -> "FitPixels":
         """Return the rows for which `kept` is true, without a copy if that is all of them."""
         return self if kept.all() else self[kept]
+
+    def scaled(self, scales: np.ndarray | None) -> "FitPixels":
+        """Return the rows with each band multiplied by its scale."""
+        if scales is None:
+            return self
+        return self.holding(self.values * scales.astype(np.float32))
+
+    def holding(self, values: np.ndarray) -> "FitPixels":
+        """Return the same pixels with other values."""
+        lengths = np.sqrt(np.einsum("ij,ij->i", values, values, dtype=float))
+        return replace(self, values=values, lengths=lengths)
 
     @staticmethod
     def joined(parts: list["FitPixels"]) -> "FitPixels":

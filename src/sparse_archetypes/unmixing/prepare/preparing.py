@@ -7,9 +7,9 @@ import numpy as np
 from sparse_archetypes.cautions import Caution
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.settings import Settings
+from sparse_archetypes.solver.noise import measure_noise
 from sparse_archetypes.unmixing.prepare.inspection import check_size, inspect
 from sparse_archetypes.unmixing.prepare.levels import usable_pilot, with_levels
-from sparse_archetypes.unmixing.prepare.noise import measure_noise
 from sparse_archetypes.unmixing.prepare.noticing import noticed
 from sparse_archetypes.unmixing.prepare.scene import Scene
 from sparse_archetypes.unmixing.prepare.signs import sign_warnings
@@ -30,6 +30,7 @@ class Prepared:
 
     scene: Scene
     pilot: np.ndarray  # (pixels, bands used), physical values
+    positions: np.ndarray  # of those pixels, in the flattened image
     n_usable: float  # estimated from the pilot
 
 
@@ -59,7 +60,9 @@ def prepare(
         check_size(pilot, scene.name)
         scene = scene.remarking(warnings=noticed(pilot, scene.cube, settings))
         scene = replace(scene, noise=measure_noise(pilot, positions))
-        prepared.append(Prepared(scene, pilot, found.n_pixels * len(pilot) / len(found.pilot)))
+        prepared.append(
+            Prepared(scene, pilot, positions, found.n_pixels * len(pilot) / len(found.pilot))
+        )
     if isinstance(settings.band_weights, str):
         # Where no signal is 0, an empty band is rightly negative in most pixels.
         may_drop = settings.bands is None and not prepared[0].scene.calibration.sets_zero

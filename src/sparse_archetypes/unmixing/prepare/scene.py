@@ -14,9 +14,9 @@ from sparse_archetypes.cube import Cube
 from sparse_archetypes.limits import MAX_BANDS
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.settings import Settings
+from sparse_archetypes.solver.noise import Noise
 from sparse_archetypes.unmixing.prepare.bands import chosen_bands, describe_bands
 from sparse_archetypes.unmixing.prepare.calibration import Calibration
-from sparse_archetypes.unmixing.prepare.noise import Noise
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,17 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from sparse_archetypes.solver.noise import Noise
 from sparse_archetypes.unmixing.prepare.bands import describe_bands
-from sparse_archetypes.unmixing.prepare.noise import Noise
 from sparse_archetypes.unmixing.prepare.scene import Scene
 from sparse_archetypes.unmixing.prepare.survey import Survey
 
 # A band keeps its whole weight up to three times the usual noise: sensors vary that much, and
 # whitening them would only shift the fit towards the quietest bands' natural variation.
 _TOLERATED_VARIANCE = 9.0
-_HARMLESS_VARIANCE = 4e-4  # of the mean square: noise of 2% takes no archetype from a material
-# With fewer bands, and no likeness between neighbours, a band's own signal would pass for noise.
-_BANDS_THAT_PREDICT = 16
+_HARMLESS_VARIANCE = 2.5e-3  # of the mean square: noise of 5% takes no archetype from a material
 _MOSTLY = 0.8  # of a band's values are negative; noise around zero reaches a half
 _MOST_FAULTY = 0.2  # of the bands; beyond that it is the data's nature, not a few bad bands
 _RARELY_LIT = 0.01  # of the pixels
@@ -29,7 +27,7 @@ def noise_weights(noise: Noise) -> np.ndarray:
     """
     variances, means = noise.usual, np.maximum(noise.means, 0)
     is_lit = (means > 0) & (variances > 0)
-    if not is_lit.any() or (len(variances) < _BANDS_THAT_PREDICT and not noise.is_image):
+    if not is_lit.any() or not noise.is_known:
         return np.ones(len(variances))
     as_photons = means * np.median(noise.variances[is_lit] / means[is_lit])
     usual = np.maximum(np.median(noise.variances), as_photons)

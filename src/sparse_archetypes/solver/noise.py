@@ -8,12 +8,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sparse_archetypes.solver.subspace import leading_axes
+
 # Bands are predicted from this many around them at most, which bounds the cost for long spectra.
 _PREDICTORS = 48
 _PAIRS_PER_PREDICTOR = 5  # with fewer, the regression would explain the noise too
 _QUIETEST = 0.1  # of the mean variance: whitening must not blow up a band that is nearly empty
 _ALIKE = 0.3  # below this correlation, averaging neighbours would mostly mix materials
 _LIKENESS_BANDS = 64  # more are summed in groups, or a few counts a pixel would show no likeness
+_BANDS_THAT_PREDICT = 16  # with fewer, a part of each band's own signal passes for noise
+_FEWEST_PAIRS = 200  # of neighbours, for their likeness to be known to a tenth
+_NOISE_MARGIN = 1.5  # for the error of the measured level
+_ROUNDING = 1e-10  # of the energy
 _MEDIAN_OF_SQUARES = 0.4549  # of standard normal noise
 
 
@@ -47,6 +53,16 @@ class Noise:
         return self.likeness > _ALIKE
 
     @property
+    def bands_predict(self) -> bool:
+        """Whether there are bands enough for their signal to be predicted from each other."""
+        return len(self.variances) >= _BANDS_THAT_PREDICT
+
+    @property
+    def is_known(self) -> bool:
+        """Whether bands or neighbours could tell it from the signal. If not, it is overrated."""
+        return self.bands_predict or self.is_image
+
+    @property
     def floors(self) -> np.ndarray:
         """The variance of each band where there is no signal."""
         return np.asarray(np.maximum(self.variances - self.slopes * self.means, 0))
@@ -60,6 +76,44 @@ class Noise:
         """Return the expected squared length of the noise in each row of `values`."""
         grown = np.maximum(values @ (self.slopes / _peak(self.slopes)).astype(values.dtype), 0)
         return np.asarray(self.floors.sum() + _peak(self.slopes) * grown.astype(float))
+
+    def along(self, axes: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Return the variance of each row's noise, averaged over these axes of unit length."""
+        shares = np.square(axes).mean(axis=0)
+        return replace(
+            self, variances=self.variances * shares, slopes=self.slopes * shares
+        ).energies(values)
+
+    def is_all_beyond(self, values: np.ndarray, positions: np.ndarray, rank: int) -> bool:
+        """Tell whether these pixels are `rank` spectra and this noise, with no other variation.
+
+        Variation is what several bands or neighbouring pixels have in common. With few bands and
+        no neighbours there is too little to go on, and the answer is no.
+        """
+        n_spare = values.shape[1] - rank
+        white = values * self.whitening.astype(values.dtype)
+        if n_spare < 1 or len(values) <= rank + 1:
+            return False
+        if not self.bands_predict:  # their levels are not known one by one
+            white = values / np.abs(values).max()
+        axes = leading_axes(white, rank + 4, np.random.default_rng(0)).astype(white.dtype)
+        beyond = white - white @ axes[:rank].T @ axes[:rank]
+        energy = float(np.square(beyond).sum(dtype=float))
+        if energy <= _ROUNDING * np.square(white).sum(dtype=float):
+            return True
+        strongest = (beyond @ axes[rank]).astype(float)
+        pairs = _pairs(positions)
+        if self.is_image and len(pairs) >= _FEWEST_PAIRS:
+            first, second = strongest[pairs], strongest[pairs + 1]
+            if 2 * first @ second > _ALIKE * (first @ first + second @ second):
+                return False
+        elif n_spare < 3:
+            return False
+        level = np.square(axes[rank]) @ (self.variances * self.whitening**2) * len(values)
+        if not self.bands_predict:
+            level = energy / n_spare
+        edge = (1 + (n_spare / len(values)) ** 0.5) ** 2  # how far chance lifts the strongest axis
+        return bool(strongest @ strongest <= _NOISE_MARGIN * edge * level)
 
     def keeping(self, kept: np.ndarray) -> "Noise":
         """Return the noise of some of the bands."""
@@ -84,9 +138,8 @@ def measure_noise(pixels: np.ndarray, positions: np.ndarray) -> Noise:
     """
     unit = float(np.abs(pixels[:: max(len(pixels) // 100, 1)]).mean(dtype=float)) or 1.0
     means = pixels.mean(axis=0, dtype=float) / unit
-    is_paired = np.diff(positions) == 1
-    pairs = np.flatnonzero(is_paired)[:: 1 + (is_paired.mean() > 0.75 if len(is_paired) else 0)]
-    if len(pairs) < min(len(pixels) // 4, 200):  # a mask of scattered pixels leaves no neighbours
+    pairs = _pairs(positions)
+    if len(pairs) < min(len(pixels) // 4, _FEWEST_PAIRS):  # scattered pixels have no neighbours
         pairs = np.arange(0, len(pixels) - 1, 2)
     if len(pairs) < 2:
         nothing = np.zeros(len(means))
@@ -107,6 +160,12 @@ def measure_noise(pixels: np.ndarray, positions: np.ndarray) -> Noise:
     likeness = _likeness(steps, middles, variances)
     noise = Noise(variances, np.minimum(usual, variances), slopes, means, likeness)
     return noise.scaled(np.full(len(means), unit))
+
+
+def _pairs(positions: np.ndarray) -> np.ndarray:
+    """Return the rows whose next row is their neighbour, with few rows in two pairs."""
+    pairs = np.flatnonzero(np.diff(positions) == 1)
+    return pairs[::2] if len(pairs) > 0.75 * len(positions) else pairs
 
 
 def _peak(values: np.ndarray) -> float:

@@ -1,0 +1,63 @@
+"""Taking as much noise off the pixels as a fit needs, and no more.
+
+Scaled to unit length, a dark pixel's noise is as large as the differences between materials, and
+the fit reaches for it. So a noisy pixel keeps only its part along the axes that hold signal, and
+is averaged with neighbours that are like it.
+"""
+
+import numpy as np
+
+from sparse_archetypes.solver.noise import Noise
+from sparse_archetypes.solver.subspace import leading_axes
+from sparse_archetypes.unmixing.prepare.neighbours import averaged
+from sparse_archetypes.unmixing.prepare.pixels import FitPixels
+
+NOISY = 0.08  # of a pixel's length; less moves a spectrum by under a degree
+NOISY_SHARE = 0.02  # of the pixels: a few dark ones are not worth the time
+# Of its length, along the axes. Averaging also blends fine structures, so it is the last resort.
+_TOLERATED = 0.2
+_SPARE_AXES = 6  # beyond k, for the materials' variation and for the fit to see its own error
+_AXES_FROM = 2**21  # values
+
+
+def denoised(
+    pixels: FitPixels,
+    noise: Noise,
+    k: int,
+    image_shape: tuple[int, ...],
+    step: int | None,
+    rng: np.random.Generator,
+) -> tuple[FitPixels, np.ndarray]:
+    """Return the pixels with less noise, and which of them were changed.
+
+    `step` is the distance between neighbours in the image, or None if they are not all there.
+    """
+    is_noisy = noise.energies(pixels.values) > np.square(NOISY * pixels.lengths)
+    if (
+        np.average(is_noisy, weights=pixels.counts) < NOISY_SHARE
+        or len(pixels) < 10 * k
+        or not noise.is_known
+    ):
+        return pixels, np.zeros(len(pixels), bool)
+    whitening = noise.whitening.astype(np.float32)
+    white, noise = pixels.values * whitening, noise.scaled(noise.whitening)
+    some = white[:: -(-white.size // _AXES_FROM)]
+    axes = leading_axes(some / np.abs(some).max(), k + _SPARE_AXES + 4, rng)[: k + _SPARE_AXES]
+    axes = axes.astype(np.float32)
+    points = white @ axes.T
+    remainders = white - points @ axes
+    remainders *= _beyond_noise(remainders, noise.energies(white))[:, None]
+    if step is not None and noise.is_image:
+        variances = noise.along(axes, white)
+        points = averaged(
+            points, variances, pixels.positions, image_shape, tolerance=_TOLERATED, step=step
+        )
+    values = np.where(is_noisy[:, None], (points @ axes + remainders) / whitening, pixels.values)
+    return pixels.holding(values), is_noisy
+
+
+def _beyond_noise(remainders: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Return the share of each remainder that is no noise, so that a rare material survives."""
+    ratios = np.einsum("ij,ij->i", remainders, remainders) / (expected + 1e-3 * expected.mean())
+    usual = np.quantile(ratios, 1 - NOISY_SHARE)
+    return np.asarray(1 - usual / np.maximum(ratios, usual + 1e-30), np.float32)
