@@ -15,6 +15,7 @@ import numpy as np
 from harness import command_line, silence, table, write_section
 from scipy.ndimage import gaussian_filter
 from scipy.optimize import linear_sum_assignment
+from skimage.measure import block_reduce
 
 import sparse_archetypes as sa
 
@@ -27,6 +28,13 @@ class Truth:
     image: np.ndarray
     spectra: np.ndarray
     maps: np.ndarray
+    energies: np.ndarray | None = None  # keV
+
+    @property
+    def cube(self):
+        if self.energies is None:
+            return sa.Cube(self.image)
+        return sa.Cube(self.image, wavelengths=self.energies, wavelength_unit="keV")
 
 
 def peak(x, centre, width):
@@ -77,8 +85,8 @@ def stained_slide(seed):
     return Truth(rng.poisson(200 * 10 ** (-maps @ STAINS)).astype(float), STAINS, maps)
 
 
-def xray_counts(seed):
-    """Grains of three minerals at 20 counts a pixel, and as many in the detector's zero peak."""
+def xray_counts(seed, counts=20):
+    """Grains of three minerals at so many counts a pixel, and as many in the zero peak."""
     rng, energy = np.random.default_rng(seed), np.arange(512) * 0.02 - 0.2
     minerals = (
         {0.52: 0.6, 1.74: 1},
@@ -88,9 +96,9 @@ def xray_counts(seed):
     spectra = np.array([sum(h * peak(energy, at, 0.05) for at, h in m.items()) for m in minerals])
     spectra += 0.02 * np.exp(-energy / 4) * (energy > 0.2)
     zero = peak(energy, 0, 0.03)
-    spectra = 20 * (spectra / spectra.sum(axis=1, keepdims=True) + zero / zero.sum())
+    spectra = counts * (spectra / spectra.sum(axis=1, keepdims=True) + zero / zero.sum())
     maps = np.eye(3)[gaussian_filter(rng.normal(size=(64, 64, 3)), (5, 5, 0)).argmax(axis=-1)]
-    return Truth(rng.poisson(maps @ spectra).astype(np.uint8), spectra, maps)
+    return Truth(rng.poisson(maps @ spectra).astype(np.uint8), spectra, maps, energy)
 
 
 def map_correlations(found, truth):
@@ -102,8 +110,9 @@ def map_correlations(found, truth):
 
 
 def spectral_errors(found, truth):
-    """The angle in degrees of each true spectrum to its own partner."""
-    angles = np.nan_to_num(sa.metrics.spectral_angles(truth, np.nan_to_num(found)), nan=90)
+    """The angle in degrees of each true spectrum to its own partner, over the bands used."""
+    used = np.isfinite(found).all(axis=0)
+    angles = np.nan_to_num(sa.metrics.spectral_angles(truth[:, used], found[:, used]), nan=90)
     return angles[linear_sum_assignment(angles)]
 
 
@@ -125,6 +134,9 @@ CASES = {
     "clean": Case("The same with no rays", lambda seed: cosmic_rays(seed, 0), {"despike": True}),
     "slide": Case("Two stains in RGB", stained_slide, {"preset": "brightfield"}),
     "counts": Case("X-rays, 20 counts a pixel", xray_counts, {"preset": "counts"}),
+    "few": Case(
+        "X-rays, 5 counts a pixel", lambda seed: xray_counts(seed, 5), {"preset": "counts"}
+    ),
 }
 
 
@@ -150,16 +162,30 @@ def mcr_als(rows, k):
     return model.ST_opt_, model.C_opt_
 
 
+def peer_outcome(peer, image, k, smoothing):
+    """Where we average pixels, the peer learns from bins, and its maps are smoothed as ours are."""
+    if not smoothing:
+        return peer(image.reshape(-1, image.shape[-1]), k)
+    spectra, _ = peer(block_reduce(image, (4, 4, 1)).reshape(-1, image.shape[-1]), k)
+    return spectra, sa.unmix(image, k, fixed_spectra=spectra, smoothing=smoothing).amounts
+
+
 def scores(case, seed, peers):
     """For each method: the lowest correlation of a map, and the largest angle of a spectrum."""
     truth = case.make(seed)
-    cube, k = sa.Cube(truth.image), len(truth.spectra)
+    cube, k = truth.cube, len(truth.spectra)
     plain, ours = sa.unmix(cube, k), sa.unmix(cube, k, **case.options)
     outcomes = [(result.spectra, result.amounts) for result in (plain, ours)]
     pixels = np.ndindex(cube.image_shape)
     rows = np.nan_to_num([sa.prepared_spectrum(ours, cube, pixel) for pixel in pixels])
-    with silence():
-        outcomes += [peer(rows, k) for peer in peers]
+    used = np.isfinite(ours.spectra[0])
+    image = rows[:, used].reshape(*cube.image_shape, -1)
+    for peer in peers:
+        with silence():
+            found, maps = peer_outcome(peer, image, k, ours.settings["smoothing"])
+        spectra = np.full_like(ours.spectra, np.nan)
+        spectra[:, used] = found
+        outcomes.append((spectra, maps))
     return [
         (map_correlations(maps, truth.maps).min(), spectral_errors(spectra, truth.spectra).max())
         for spectra, maps in outcomes

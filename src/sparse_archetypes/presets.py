@@ -9,7 +9,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "fluorescence": {"background": "auto", "dark": "auto"},
     "brightfield": {"absorbance": True, "background": "auto"},
     "raman": {"baseline": "auto", "despike": True, "fill_gaps": True},
-    "counts": {"smoothing": "auto"},
+    "counts": {"exclude_zero_peak": True, "smoothing": "auto"},
     # The paper's density, on data whose floor is 0 as the paper's is. On top of an offset, zeros
     # would be holes in the spectra.
     "paper": {

@@ -110,6 +110,11 @@ class Settings(SolverSettings):
         None, Kind.RANGES, Topic.BANDS,
         "Leave out the bands in these ranges, such as those of water vapour.",
     )
+    exclude_zero_peak: bool = option(
+        False, Kind.SWITCH, Topic.BANDS,
+        "Leave out a peak at zero energy, such as an X-ray detector's own, if there is one.",
+        label="Leave out the zero peak",
+    )
     band_weights: Any = option(
         "auto", Kind.PER_BAND, Topic.BANDS,
         "How much each band counts; auto gives noisy bands less, and none counts all alike.",

@@ -35,6 +35,7 @@ def unmix(
     bands: Any = Settings.bands,
     wavelength_range: tuple[float, float] | None = Settings.wavelength_range,
     exclude_wavelengths: Any = Settings.exclude_wavelengths,
+    exclude_zero_peak: bool = Settings.exclude_zero_peak,
     band_weights: Any = Settings.band_weights,
     wavelengths: Any = Settings.wavelengths,
     nodata: float | None = Settings.nodata,
@@ -99,6 +100,9 @@ def unmix(
         Use only the bands in this range, in the cube's unit (nm for a length).
     exclude_wavelengths : list of (float, float), optional
         Leave out the bands in these ranges.
+    exclude_zero_peak : bool
+        Leave out the bands of a peak at 0 on the axis of `wavelengths`, if there is one: an X-ray
+        detector's own pulses, or the electrons that lost no energy.
     band_weights : "auto", None or array of shape (bands,)
         The weight of each band's squared error, in the fit and in the maps. "auto" gives less to
         bands that are far noisier than the others, and leaves out a few that are mostly negative.

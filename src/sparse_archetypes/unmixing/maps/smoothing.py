@@ -22,25 +22,30 @@ from sparse_archetypes.unmixing.maps.projection import Maps
 from sparse_archetypes.unmixing.prepare.calibration import Calibration, Status
 from sparse_archetypes.unmixing.prepare.neighbours import LONGEST_REACH, averaged
 from sparse_archetypes.unmixing.prepare.scene import open_scene
+from sparse_archetypes.wording import counted
 
 _QUIET = 0.03  # noise in a share at which "auto" stops: more averaging would only cost detail
+_ALIKE = 0.3  # of the signal's variance: if neighbours share less, averaging mostly mixes materials
+_JUDGED_REACH = 128  # pixels around one that is mapped, on which that is judged
+_LIT = 0.1  # of the mean pixel: one without photons is mapped if its neighbours give it so much
 _SIDE = 512  # of the squares in which a larger image is averaged, to bound the memory
 
 
 def smoothed(mapped: Mapped, settings: Settings, report: Reporter) -> Mapped:
     """Return the maps as `settings.smoothing` asks. The residual stays that of single pixels."""
     scene, reach = mapped.scene, settings.smoothing
-    if not reach:
+    if not (reach and mapped.tally.n_used):
         return mapped
-    if isinstance(reach, str) and not scene.measured_noise.is_image:
-        note = "The maps were not smoothed: neighbouring pixels have too little in common."
-        return replace(mapped, scene=scene.remarking([note]))
-    span = _Span.of(mapped.spectra, scene.band_scales, scene.measured_noise)
-    tolerance = _QUIET * span.separation if isinstance(reach, str) else 0.0
-    reach = LONGEST_REACH if isinstance(reach, str) else reach
-    average = partial(_averaged_image, span, tolerance, reach)
-
+    noise = scene.measured_noise
+    span = _Span.of(mapped.spectra, scene.band_scales, noise)
     image = _coordinates(mapped, span, report.part(0, 0.4))
+    tolerance = 0.0
+    if isinstance(reach, str):
+        if not (noise.is_image or (noise.is_known and _are_alike(image, mapped.tally.purest[0]))):
+            note = "The maps were not smoothed: neighbouring pixels have too little in common."
+            return replace(mapped, scene=scene.remarking([note]))
+        tolerance, reach = _QUIET * span.separation, LONGEST_REACH
+    average = partial(_averaged_image, span, tolerance, reach)
     if isinstance(image, np.ndarray) and math.prod(image.shape[:-1]) <= 4 * _SIDE**2:
         image = average(image)
     else:
@@ -50,11 +55,21 @@ def smoothed(mapped: Mapped, settings: Settings, report: Reporter) -> Mapped:
     )
     small = open_scene(Cube(image), labelling, scene.runner)
     quiet = map_spectra(small, span.spectra, labelling, report.part(0.6, 1))
+    note = f"The maps were smoothed over up to {counted(reach, 'pixel')}, within edges."
+    return _with_maps_of(quiet, replace(mapped, scene=scene.remarking([note])))
+
+
+def _with_maps_of(quiet: Mapped, mapped: Mapped) -> Mapped:
+    """Pixels without photons may now be mapped. Alone, each is fitted without error by nothing."""
+    residual, by_status = mapped.maps.residual, mapped.tally.by_status.copy()
+    if (n_filled := quiet.tally.n_used - mapped.tally.n_used) > 0:
+        residual = np.where(np.isnan(residual), 0 * quiet.maps.residual, residual)
+        by_status[[Status.USED, Status.ZERO]] += [n_filled, -n_filled]
+    sums = {name: getattr(quiet.tally, name) for name in ("shares", "dominated", "purest")}
     return replace(
         mapped,
-        scene=scene.remarking([f"The maps were smoothed over up to {reach} pixels, within edges."]),
-        maps=quiet.maps._replace(residual=mapped.maps.residual),
-        tally=replace(mapped.tally, shares=quiet.tally.shares, dominated=quiet.tally.dominated),
+        maps=quiet.maps._replace(residual=residual),
+        tally=replace(mapped.tally, by_status=by_status, **sums),
     )
 
 
@@ -98,11 +113,12 @@ def _coordinates(mapped: Mapped, span: _Span, report: Reporter) -> Any:
 def _read_block(calibration: Calibration, span: _Span, block: Block) -> Maps:
     """Return the block's part of `_coordinates` as amounts, so that it can be as lazy as maps."""
     part = Maps.empty(block.data.shape[:-1], len(span.from_white) + 2)
+    # A pixel that caught no photon is a measurement, unless empty ones were to be left out.
+    zero_is_a_count = not calibration.offset.any() and calibration.background == -np.inf
     for tile in block.tiles():
         pixels = calibration.read(tile)
         is_used = pixels.status == Status.USED
-        # A pixel that caught no photon is not mapped, but it is a measurement all the same.
-        is_measured = is_used | ((pixels.status == Status.ZERO) & (not calibration.offset.any()))
+        is_measured = is_used | ((pixels.status == Status.ZERO) & zero_is_a_count)
         values = np.where(is_measured[:, None], pixels.values, 0)
         variances = span.noise.along(span.to_white.T, values)
         rows = np.column_stack([values @ span.to_white, variances, is_used])
@@ -115,13 +131,36 @@ def _read_block(calibration: Calibration, span: _Span, block: Block) -> Maps:
     return part
 
 
+def _are_alike(image: Any, position: int) -> bool:
+    """Tell whether neighbours share their signal, in the part of `_coordinates` around a pixel.
+
+    The survey misses that among a few counts. It has fewer pixels, and the noise of all the bands.
+    """
+    *outer, row, column = np.unravel_index(position, (1, *image.shape[:-1]))
+    around = (slice(max(at - _JUDGED_REACH, 0), at + _JUDGED_REACH) for at in (row, column))
+    part = np.asarray(image[None][(*outer, *around)], float)
+    points = part[..., :-2] - np.nanmean(part[..., :-2], axis=(0, 1))
+    pairs = (points[1:], points[:-1]), (points[:, 1:], points[:, :-1])
+    products = np.concatenate([(first * second).mean(axis=-1).ravel() for first, second in pairs])
+    products = products[np.isfinite(products)]
+    if len(products) < 2:
+        return False
+    shared = products.mean() - 3 * products.std() / len(products) ** 0.5
+    signal = np.nanmean(np.square(points)) - np.nanmean(part[..., -2])
+    return bool(shared > _ALIKE * max(signal, 0))
+
+
 def _averaged_image(span: _Span, tolerance: float, reach: int, image: np.ndarray) -> np.ndarray:
     rows = image.reshape(-1, image.shape[-1])
     positions = np.flatnonzero(np.isfinite(rows[:, -1]))
     points, variances, is_used = rows[positions, :-2], rows[positions, -2], rows[positions, -1] > 0
-    points = averaged(
-        points, variances, positions, image.shape[:-1], tolerance=tolerance, reach=reach
-    )
+    if is_used.any():
+        shape = image.shape[:-1]
+        points = averaged(
+            points, variances, positions, shape, tolerance=tolerance, reach=reach, growth=2
+        )
+        least = _LIT * np.linalg.norm(span.noise.means @ span.to_white)
+        is_used |= np.linalg.norm(points, axis=1) > least
     result = np.full((len(rows), points.shape[1]), np.nan, np.float32)
     result[positions[is_used]] = points[is_used] @ span.from_white
     return result.reshape(*image.shape[:-1], -1)

@@ -22,6 +22,7 @@ def averaged(
     tolerance: float,
     reach: int = LONGEST_REACH,
     step: int = 1,
+    growth: int = 3,
 ) -> np.ndarray:
     """Return the averaged points.
 
@@ -39,13 +40,15 @@ def averaged(
         How many neighbours away the furthest may be.
     step : int
         Pixels from one neighbour to the next, if they are bins.
+    growth : int
+        Of the distance from round to round. 2 takes more rounds, but leaves no grid in a picture.
     """
     # A pixel with no photon has no variance by its own account, and would match nothing.
     variances = (variances + 0.05 * variances.mean() + 1e-12).astype(np.float32)
     points = points.astype(np.float32)
     d, (height, width) = points.shape[1], (1, *shape)[-2:]
     spread = np.float32((2 / d) ** 0.5)
-    for stride in _strides(reach):
+    for stride in _strides(reach, growth):
         noisy = np.flatnonzero(d * variances > tolerance**2 * np.einsum("ij,ij->i", points, points))
         own, own_variances, places = points[noisy], variances[noisy], positions[noisy]
         rows, columns = places // width % height, places % width
@@ -68,8 +71,8 @@ def averaged(
     return points
 
 
-def _strides(reach: int) -> list[int]:
+def _strides(reach: int, growth: int) -> list[int]:
     strides: list[int] = []
     while sum(strides) < reach:
-        strides.append(min(2 * sum(strides) + 1, reach - sum(strides)))
+        strides.append(min(growth ** len(strides), reach - sum(strides)))
     return strides

@@ -13,6 +13,7 @@ from sparse_archetypes.settings import Settings
 from sparse_archetypes.unmixing.prepare.background import empty_level
 from sparse_archetypes.unmixing.prepare.steps.spikes import find_spikes, real_lines
 from sparse_archetypes.unmixing.prepare.white import estimate_white
+from sparse_archetypes.unmixing.prepare.zero_peak import zero_peak
 
 _VALUES = 2**17  # that a check looks at, within these numbers of pixels:
 _PIXELS = (100, 2000)
@@ -45,8 +46,10 @@ _FLAT = 0.25  # an offset varies by less than this share over the bands; dark ma
 _HARMFUL_OFFSET = 0.04  # of the bright pixels' signal: less shifts a bleed-through by about 0.01
 
 
-def noticed(pilot: np.ndarray, cube: Cube, settings: Settings) -> list[str]:
-    """Warn of a baseline, cosmic rays, stains or an offset in `pilot`, of shape (m, bands)."""
+def noticed(
+    pilot: np.ndarray, cube: Cube, settings: Settings, bands: np.ndarray | slice = slice(None)
+) -> list[str]:
+    """Warn of a zero peak, a baseline, cosmic rays, stains or an offset in the rows `pilot`."""
     n = pilot.shape[1]
     if cube.crs is not None or cube.band_axis_name == "T" or len(pilot) < _PIXELS[0] or n < 2:
         return []
@@ -57,6 +60,9 @@ def noticed(pilot: np.ndarray, cube: Cube, settings: Settings) -> list[str]:
     is_reshaped = settings.absorbance or settings.baseline is not None
     kind = guess_data_kind(cube)
     warnings: list[str] = []
+    energies = cube.wavelengths if kind == "counts" and not settings.exclude_zero_peak else None
+    if energies is not None and zero_peak(sample, energies[bands]).any():
+        return [_ZERO_PEAK]
     if n >= _LONG_SPECTRUM and (lengths is None or np.ptp(lengths) <= _WIDEST_RAMAN_NM):
         fewest_peaks = 1 if kind == "raman" else _FEWEST_PEAKS
         if not is_reshaped and _has_baseline(sample, fewest_peaks):
@@ -74,6 +80,12 @@ def noticed(pilot: np.ndarray, cube: Cube, settings: Settings) -> list[str]:
     return warnings
 
 
+_ZERO_PEAK = Caution(
+    "zero peak",
+    "There is a peak at zero energy. It says nothing of the materials, but can hide them.",
+    "To leave it out, and to smooth the maps, set {remedy}.",
+    {"preset": "counts"},
+)
 _BASELINE = Caution(
     "baseline",
     "The spectra are narrow peaks on a broad background that varies, as in a Raman map. The "

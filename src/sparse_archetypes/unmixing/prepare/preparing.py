@@ -20,6 +20,7 @@ from sparse_archetypes.unmixing.prepare.weights import (
     weight_notes,
     with_given_weights,
 )
+from sparse_archetypes.unmixing.prepare.zero_peak import zero_peak_bands
 
 _DIMMEST = 50  # times dimmer than the brightest scene: more likely another unit than less light
 
@@ -51,14 +52,17 @@ def prepare(
     inspected = [inspect(scene, seed, part) for scene, part in report.over(scenes)]
     unused = np.any([np.isnan(s.on_all_bands(s.calibration.gain)) for s, _ in inspected], axis=0)
     empty = empty_bands(inspected, unused, spectra) & (settings.bands is None)
+    at_zero = zero_peak_bands(inspected) if settings.exclude_zero_peak else np.zeros_like(empty)
     prepared = []
     for scene, found in inspected:
         scene = scene.without_bands(unused, "not usable in every image")
+        scene = scene.without_bands(at_zero, "in the peak at zero energy")
         scene = scene.without_bands(empty, "zero in every pixel")
         scene = with_levels(scene, found, settings, report.part(1, 1))
         pilot, positions = usable_pilot(scene, found)
         check_size(pilot, scene.name)
-        scene = scene.remarking(warnings=noticed(pilot, scene.cube, settings))
+        notices = noticed(pilot, scene.cube, settings, scene.calibration.bands)
+        scene = scene.remarking(warnings=notices)
         scene = replace(scene, noise=measure_noise(pilot, positions))
         prepared.append(
             Prepared(scene, pilot, positions, found.n_pixels * len(pilot) / len(found.pilot))
