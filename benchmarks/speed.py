@@ -1,10 +1,10 @@
 """Time this package beside its peers on the same data, and print each fit's quality too.
 
 python benchmarks/speed.py scenes transform      # some rows
-python benchmarks/speed.py --output docs         # all, and rewrite the table in docs/speed.md
+python benchmarks/speed.py --output docs         # all, and rewrite the tables in docs/speed.md
 
 Run it on an idle machine. It needs 4 GB of scratch space. It exits with 1 if a figure is beyond its
-limit or could not be measured, and writes the table only when it has every row.
+limit or could not be measured, and writes the tables only when it has every row.
 """
 
 import sys
@@ -20,20 +20,24 @@ EXPERIMENTS = {
     "pines": peers.pines_against_spams,
     "transform": peers.transform_against_spams,
     "sparse": peers.sparse_pines,
-    "threads": scale.mapping_and_threads,
+    "layouts": scale.layouts_and_threads,
     "memory": scale.memory_and_growth,
+    "bands": scale.many_bands,
     "process": scale.whole_process,
 }
-HEADER = ["Work", "Ours (on one thread)", "The other", "Result"]
+HEADERS = {
+    "speed": ["Work", "Ours (on one thread)", "The other", "Result"],
+    "layouts": ["Work", "One thread", "Two threads", "Angle to the truth"],
+}
 
 
 def main() -> int:
     parser = command_line(__doc__, EXPERIMENTS)
     parser.add_argument("--repeats", type=int, default=5, help="(default: %(default)s)")
-    parser.add_argument("--output", type=Path, help="a folder, to write speed.md's table in")
+    parser.add_argument("--output", type=Path, help="a folder, to write speed.md's tables in")
     arguments = parser.parse_args()
     if arguments.output and arguments.names:
-        parser.error("--output rewrites the whole table, so it takes no names")
+        parser.error("--output rewrites whole tables, so it takes no names")
 
     rows, unmeasured = [], []
     with tempfile.TemporaryDirectory() as scratch:
@@ -46,8 +50,9 @@ def main() -> int:
             except (Unavailable, FileNotFoundError) as reason:
                 unmeasured.append(f"Not measured: {name}: {reason}")
     if arguments.output and not unmeasured:
-        markdown = table(HEADER, [row.cells() for row in rows])
-        write_section(arguments.output / "speed.md", "speed", markdown)
+        for section, header in HEADERS.items():
+            cells = [row.cells() for row in rows if row.section == section]
+            write_section(arguments.output / "speed.md", section, table(header, cells))
     failures = unmeasured + [
         f"{row.work}: {limit}" for row in rows for limit in row.limits if not limit.holds
     ]

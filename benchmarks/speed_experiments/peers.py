@@ -24,14 +24,21 @@ def _spams():
     return importlib.import_module("spams")
 
 
-def _spams_fit(X, k):
-    """Run SPAMS' defaults on one thread and on all. Return the faster's archetypes and time."""
-    columns, runs = np.asfortranarray(X.T), []
+def _spams_fit(X, k, trial_step=1):
+    """Run SPAMS' defaults on one thread or on all, whichever is faster on every `trial_step`th row.
+
+    Return its archetypes and its time.
+    """
+
+    def fit(rows, threads):
+        columns = np.asfortranarray(rows.T)
+        return clock(_spams().archetypalAnalysis, columns, p=k, numThreads=threads)
+
     with silence():
-        _spams().archetypalAnalysis(np.asfortranarray(columns[:, :200]), p=k)
-        for threads in (1, -1):
-            runs.append(clock(_spams().archetypalAnalysis, columns, p=k, numThreads=threads))
-    archetypes, seconds = min(runs, key=lambda run: run[1])
+        fit(X[:200], -1)
+        trials = {threads: fit(X[::trial_step], threads) for threads in (1, -1)}
+        faster = min(trials, key=lambda threads: trials[threads][1])
+        archetypes, seconds = trials[faster] if trial_step == 1 else fit(X, faster)
     return archetypes.T, seconds
 
 
@@ -70,7 +77,7 @@ def _scene_row(name, scene, repeats):
         f"{duration(their_time)}, {their_angle:.1f}°",
         f"{their_time / seconds:.0f} times faster",
         (
-            Limit("the speed-up", their_time / seconds, at_least=20),
+            Limit("the speed-up", their_time / seconds, at_least=25),
             Limit("the angle", angle, at_most=their_angle),
         ),
     )
@@ -78,7 +85,7 @@ def _scene_row(name, scene, repeats):
 
 def pines_against_spams(setup):
     X = _pines()
-    theirs, their_time = _spams_fit(X, K_PINES)
+    theirs, their_time = _spams_fit(X, K_PINES, trial_step=20)
     models, seconds = _over_seeds(partial(_pines_model, X), setup.repeats)
     _, alone = _over_seeds(partial(_pines_model, X, n_jobs=1), setup.repeats)
     # On the hull, so that both solve the same problem.
@@ -91,7 +98,7 @@ def pines_against_spams(setup):
         f"{duration(their_time)}, residual {their_residual:.0f}",
         f"{their_time / seconds:.0f} times faster",
         (
-            Limit("the speed-up", their_time / seconds, at_least=60),
+            Limit("the speed-up", their_time / seconds, at_least=100),
             Limit("the residual", residual, at_most=their_residual),
         ),
     )

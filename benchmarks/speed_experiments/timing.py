@@ -20,7 +20,8 @@ class Row:
     ours: str
     peer: str
     result: str
-    limits: tuple["Limit", ...]
+    limits: tuple["Limit", ...] = ()
+    section: str = "speed"  # which table of the page it is in
 
     def cells(self) -> list[str]:
         return [self.work, self.ours, self.peer, self.result]
@@ -50,9 +51,9 @@ def clock(function, *arguments, **options):
     return result, time.perf_counter() - start
 
 
-def side_by_side(functions, repeats):
+def side_by_side(functions, repeats, warm=True):
     """Warm each up, then run them in turn. Return each one's last result and median seconds."""
-    for function in functions:
+    for function in functions if warm else ():
         function()
     rounds = [[clock(function) for function in functions] for _ in range(repeats)]
     return [
