@@ -24,7 +24,7 @@ def lacks_pure_rows(
     subspace: Subspace,
     corners: np.ndarray,
     noise: np.ndarray | None,
-    shares: np.ndarray | None = None,
+    purity: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> bool:
     """Tell whether lambda should be loosened from a fit with these `corners`.
 
@@ -32,8 +32,8 @@ def lacks_pure_rows(
     corner; their piles are far too tight to account for what sticks out; or nothing varies but
     noise, and that is too little.
 
-    `noise` is each feature's variance, if nothing else varies. `shares` say how pure each row is,
-    if that is not to be judged by its place in the simplex.
+    `noise` is each feature's variance, if nothing else varies. `purity` is each row's shares and
+    its weight in a pile, if those are not to be its place in the simplex and its own weight.
     """
     k, scatter = len(corners), subspace.scatter
     if not 1 < k <= len(scatter) or scatter[k - 2] <= _FLAT * scatter[k - 1]:
@@ -42,9 +42,9 @@ def lacks_pure_rows(
     corners, weights = (corners - rows.centre) @ axes.T, rows.weights / rows.total_weight
     places = simplex_weights(points, corners)
     excess = weights @ np.square(points - places @ corners).sum(axis=1)
-    shares = places if shares is None else shares
+    shares, in_piles = purity or (places, weights)
     variation = max(_scatter(points[is_pure]) for is_pure in shares.T > PURE)
-    if piles(shares, weights).max() < PILED or excess > _BEYOND_VARIATION * variation:
+    if piles(shares, in_piles).max() < PILED or excess > _BEYOND_VARIATION * variation:
         return True
     if noise is None:
         return False

@@ -51,12 +51,16 @@ def _spare(result: Unmixing, doubts: Doubts) -> list[Caution]:
     if spare is None or not spare.is_certain:
         return []
     name, partner = result.names[spare.index], result.names[spare.partner]
-    problem = (
-        f"{name} is no material of its own: it splits {partner}, and adds only "
-        f"{'noise' if spare.is_noise else 'the variation of that material'}. Read the two as one."
-    )
+    problem = f"{name} is no material of its own: it splits {partner}, and adds only noise."
+    advice = "Merge the two, or set {remedy}."
+    if not spare.is_noise:
+        problem = (
+            f"{name} may be no material of its own: it splits {partner}, and adds about as much as "
+            "one material varies."
+        )
+        advice = "Unless their maps show two things, merge them, or set {remedy}."
     fewer, pair = {"n_archetypes": result.n_archetypes - 1}, [spare.index, spare.partner]
-    return [Caution("spare", problem, "Merge them, or set {remedy}.", fewer, {"archetypes": pair})]
+    return [Caution("spare", problem, advice, fewer, {"archetypes": pair})]
 
 
 def _twins(spectra: np.ndarray, names: list[str], normalize: bool) -> list[Caution]:

@@ -4,11 +4,13 @@ A small or dark material weighs next to nothing in the objective, so no fit woul
 on it. Its pixels are set aside, their mean is its spectrum, and the rest get one archetype fewer.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparse_archetypes.solver.noise import Noise
+from sparse_archetypes.progress import SILENT
+from sparse_archetypes.solver.starts.race import CLEAR_GAIN, screen_starts
+from sparse_archetypes.unmixing.learn.attempt import Attempt, Trial
 from sparse_archetypes.unmixing.learn.contrast import Contrast
 from sparse_archetypes.unmixing.learn.distinct import Group, distinctness, unfitted_groups
 from sparse_archetypes.unmixing.learn.mixtures import angle_to_mixtures, unit_length
@@ -29,21 +31,22 @@ class SetAside:
 
 @dataclass(frozen=True)
 class Exchange:
-    """What the next fit is to be of."""
+    """The next fit, and the materials that it leaves out."""
 
-    pixels: FitPixels
+    attempt: Attempt
     aside: list[SetAside]
-    starts: np.ndarray | None  # of its free spectra, if a heavier material is to be among them
 
 
-def exchange_for(
-    spare: Spare, pixels: FitPixels, spectra: np.ndarray, n_fixed: int, noise: Noise
-) -> Exchange | None:
-    """Return a better use of `spare`, and of any further spare spectra, if there is one."""
+def exchange_for(trial: Trial) -> Exchange | None:
+    """Return a better use of the trial's spare spectra, if it has any and there is one."""
+    attempt, spectra, spare, n_fixed = trial.attempt, trial.spectra, trial.spare, trial.n_fixed
+    if spare is None:
+        return None
+    pixels, noise = attempt.pixels, attempt.noise
     weights = pixels.counts * pixels.lengths / (pixels.counts @ pixels.lengths)
     light = _light_archetypes(pixels, spectra, n_fixed, weights)
     light.pop(spare.index, None)
-    spectra, has_heavy = spectra.copy(), False
+    spectra, has_heavy, groups = spectra.copy(), False, []
     next_spare: Spare | None = spare
     while next_spare is not None and not has_heavy and next_spare.index not in light:
         index = next_spare.index
@@ -57,11 +60,33 @@ def exchange_for(
     is_kept = np.ones(len(pixels), bool)
     for members in light.values():
         is_kept[members] = False
-    if not (light or has_heavy) or is_kept.sum() < len(spectra):
+    if not (light or has_heavy):
+        return _reseated(trial, spare, groups) if spare.is_certain else None
+    if is_kept.sum() < len(spectra):
         return None
+    k = len(spectra) - len(light)
+    hints = attempt.recipe.hints[: k - n_fixed]
+    if has_heavy:
+        hints = np.delete(spectra, list(light), axis=0)[n_fixed:] / attempt.scales
+    recipe = replace(attempt.recipe, k=k, hints=hints)
     aside = [SetAside(spectra[index], pixels[members]) for index, members in light.items()]
-    starts = np.delete(spectra, list(light), axis=0)[n_fixed:] if has_heavy else None
-    return Exchange(pixels[is_kept], aside, starts)
+    return Exchange(replace(attempt, pixels=pixels[is_kept], recipe=recipe), aside)
+
+
+def _reseated(trial: Trial, spare: Spare, groups: list[Group]) -> Exchange | None:
+    """A split can also be a local optimum. Try the spare on each group, and ask the objective."""
+    attempt, outcome = trial.attempt, trial.outcome
+    starts = {"": outcome.archetypes}
+    for number, group in enumerate(groups):
+        start = starts[str(number)] = outcome.archetypes.copy()
+        start[spare.index] = attempt.geometry.spectra(group.spectrum[None])[0]
+    limit = attempt.recipe.settings.max_iter
+    runners = screen_starts(outcome.sample, outcome.descent.problem, starts, SILENT, limit)
+    best = min((runner.best for runner in runners.values()), key=lambda best: best.value)
+    if best.value >= (1 - CLEAR_GAIN) * runners[""].best.value:
+        return None
+    recipe = replace(attempt.recipe, hints=best.archetypes[trial.n_fixed :] / attempt.scales)
+    return Exchange(replace(attempt, recipe=recipe), [])
 
 
 def _light_archetypes(

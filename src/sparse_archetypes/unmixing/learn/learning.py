@@ -9,9 +9,10 @@ from sparse_archetypes.cautions import Remarks
 from sparse_archetypes.fit_summary import FitSummary
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.settings import Settings
+from sparse_archetypes.unmixing.learn.attempt import Recipe
 from sparse_archetypes.unmixing.learn.choosing_k import MAX_SUGGESTED, suggest_for
 from sparse_archetypes.unmixing.learn.mixtures import unit_length
-from sparse_archetypes.unmixing.learn.recipe import Recipe, fit_spectra
+from sparse_archetypes.unmixing.learn.recipe import fit_spectra
 from sparse_archetypes.unmixing.learn.spare import Spare
 from sparse_archetypes.unmixing.learn.training_set import choose_pixels, read_pixels
 from sparse_archetypes.unmixing.prepare.pixels import FitPixels

@@ -68,7 +68,9 @@ def find_spare(pixels: FitPixels, shapes: Shapes, n_kept: int, noise: Noise) -> 
         if not _are_two_piles(
             products[:, [index, partner]], weights * is_of_pair, units[index] @ units[partner]
         ):
-            is_certain = bool(is_noise or is_slight)
+            # A missing pile says little where all are missing, or where nothing else varies.
+            is_telling = heights.max() > PILED and clutter > _AS_NOISE * level * noise.is_known
+            is_certain = bool(is_noise or (is_slight and is_telling))
             suspects.append(Spare(index, partner, is_noise, is_certain))
     for spare in sorted(suspects, key=lambda spare: -fit_without(spare.index)):
         if not _stands_out(pixels, units, spare.index):
