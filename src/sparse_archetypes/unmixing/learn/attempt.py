@@ -82,7 +82,7 @@ class Trial:
         """The spectra that follow from the fit, with their bands weighted."""
         attempt, spectra = self.attempt, self.outcome.archetypes.copy()
         settings, axes = attempt.recipe.settings, self.outcome.subspace.axes
-        if settings.normalize and settings.lam == "auto" and not self.was_loosened:
+        if settings.normalize and settings.lam == "auto" and not attempt.loosens:
             spectra = centre_on_pure_pixels(spectra, self.n_fixed, attempt.pixels, axes)
         spectra[: self.n_fixed] = attempt.recipe.fixed * attempt.scales
         return spectra
