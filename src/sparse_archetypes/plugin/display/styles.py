@@ -14,6 +14,8 @@ from sparse_archetypes.cautions import Caution
 from sparse_archetypes.plugin.display.roles import CLUSTERS, RESULT, ROLE, STYLE, LayerData
 from sparse_archetypes.result import Unmixing
 
+_BEFORE_A_NAME = r"(?:^|(?<= and )|(?<=['“])|(?<= mostly as )|(?<= splits )|(?<= is pure ))"
+_AFTER_A_NAME = r"(?= (?:is|are|has|and|or) |['”,]|\.(?!\S))"
 # The names and warnings that each renamed result was made with.
 _as_made: WeakKeyDictionary[Unmixing, tuple[list[str], list[str]]] = WeakKeyDictionary()
 
@@ -31,7 +33,7 @@ def rename(result: Unmixing, names: list[str]) -> None:
     patterns = [
         rf"\b{re.escape(name)}\b"
         if is_default_name(name)
-        else rf"(?:^|(?<= and )|(?<=['“])){re.escape(name)}(?= (?:is|are|has|and) |['”])"
+        else rf"{_BEFORE_A_NAME}{re.escape(name)}{_AFTER_A_NAME}"
         for name in sorted(new_for_old, key=len, reverse=True)
     ]
 

@@ -92,7 +92,7 @@ class CorrectionPanel(QWidget):
         state, sheet = self._state, self._state.sheet
         if sheet.fitted is None or state.why_busy:
             return state.why_busy or state.why_no_result
-        if [row.index for row in sheet.draft.rows] != list(range(sheet.fitted.n_archetypes)):
+        if not sheet.has_rows_as_fitted:
             return "Press Run first: rows were added or dropped."
         if len(state.chosen) > 1 or (state.selected and state.selected.members[1:]):
             return ""

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
-import numpy as np
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from sparse_archetypes.adapters.layers import full_resolution
+from sparse_archetypes.cautions import Caution
 from sparse_archetypes.plugin.layers import go_to_pixel
 from sparse_archetypes.plugin.panels import controls
 from sparse_archetypes.plugin.panels.settings_panel import SettingsPanel
 from sparse_archetypes.plugin.panels.themed_plot import theme_color
+from sparse_archetypes.plugin.workbench.draft import Archetype
+from sparse_archetypes.plugin.workbench.mending import add_unexplained, rows_holding, split_material
+from sparse_archetypes.plugin.workbench.presenting import present
 from sparse_archetypes.plugin.workbench.state import State
 from sparse_archetypes.plugin.workbench.wording import as_control, in_dock_words, on_the_layer
 from sparse_archetypes.report.findings import percent
@@ -26,7 +28,9 @@ class VerdictPanel(QWidget):
     def __init__(self, state: State, settings: SettingsPanel, run: Callable[[], None]) -> None:
         super().__init__()
         self._state, self._settings, self._run = state, settings, run
-        self._remedies: list[dict[str, Any]] = []
+        self._mendable: list[Caution] = []
+        self._split: list[Archetype] = []
+        self._n_visits = 0
         self.warnings = controls.text_label("warnings")
         self.remedies = [
             controls.button(
@@ -34,16 +38,19 @@ class VerdictPanel(QWidget):
             )
             for n in range(_MOST_REMEDIES)
         ]
-        for button in self.remedies:  # a long text must not widen the dock
+        self.merge = controls.button(
+            "", "merge_spare", "Show the two as one, with no new fit.", self._merge
+        )
+        for button in (*self.remedies, self.merge):  # a long text must not widen the dock
             button.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.add_missing = controls.button(
-            "Add the missing material and run",
+            "",
             "add_unexplained",
-            "Give an archetype to the most distinct of the places that are ringed in the image.",
+            "Give an archetype to each place that is ringed in the image.",
             self._add_missing,
         )
         self.show_missing = controls.button(
-            "Go there", "show_unexplained", "Zoom in on that place.", self._show_missing
+            "Go there", "show_unexplained", "Zoom in on each ring in turn.", self._show_missing
         )
         self.stages = controls.text_label("stages")
         self.stages.setStyleSheet("QLabel { font-size: 8pt; }")
@@ -52,10 +59,18 @@ class VerdictPanel(QWidget):
         missing = controls.row(self.add_missing, self.show_missing)
         missing.setStretch(0, 1)
         controls.column(
-            self, self.warnings, missing, *self.remedies, self.fold, self.notes, self.stages
+            self,
+            self.warnings,
+            missing,
+            self.merge,
+            *self.remedies,
+            self.fold,
+            self.notes,
+            self.stages,
         )
         for changed in (state.draft_changed, state.theme_changed, state.runner.busy_changed):
             changed.connect(self._refresh)
+        state.sheet_changed.connect(self._forget_visits)
         self._refresh()
 
     def _refresh(self) -> None:
@@ -67,7 +82,9 @@ class VerdictPanel(QWidget):
         self.warnings.setText("\n".join(f"⚠ {in_dock_words(text)}" for text in warnings))
         self.warnings.setVisible(bool(warnings))
         controls.mark_with_bar(self.warnings, theme_color(state, "warning"))
-        self._offer_remedies(result)
+        self._offer_missing(result)
+        self._offer_merging(warnings)
+        self._offer_remedies(warnings)
         notes = [f"{result.n_pixels:,} pixels were used.", *result.notes]
         self.notes.setText("\n".join(f"• {in_dock_words(note)}" for note in notes))
         given = "classes of the library" if result.entries else "given spectra"
@@ -80,53 +97,95 @@ class VerdictPanel(QWidget):
         )
 
     def _warnings_of(self, result: Unmixing) -> list[str]:
-        sheet = self._state.sheet
+        """The warnings that still hold, with advice that suits the dock."""
+        sheet, warnings = self._state.sheet, list(map(self._advised, result.warnings))
+        warnings = [x for x in warnings if len(rows_holding(sheet, split_material(sheet, x))) != 1]
         if len(sheet.layers) != 1:
-            return result.warnings
+            return warnings
         shape = tuple(full_resolution(sheet.layers[0]).shape)
-        warnings = (on_the_layer(warning, shape) for warning in result.warnings)
+        warnings = [on_the_layer(warning, shape) for warning in warnings]
         return [x for x in warnings if getattr(x, "remedy", {}) != {"band_axis": sheet.band_axis}]
 
-    def _offer_remedies(self, result: Unmixing) -> None:
-        state = self._state
-        can_add = bool(result.unexplained) and not (result.entries or state.is_movie)
-        self.add_missing.native.setVisible(can_add)
-        self.show_missing.native.setVisible(bool(result.unexplained))
-        no_source = "" if state.corrections_apply else "Open this result's own source first."
-        controls.disable_because(self.add_missing, state.why_not_run or no_source)
+    def _advised(self, warning: str) -> str:
+        fitted = self._state.sheet.fitted
+        if not isinstance(warning, Caution) or fitted is None:
+            return warning
+        if warning.kind == "unexplained" and self._can_add:
+            return Caution(warning.kind, warning.problem)  # the button below it is the advice
+        if warning.kind == "twins" and fitted.n_fixed < fitted.n_archetypes:
+            fewer = {"n_archetypes": fitted.n_archetypes - 1}
+            return Caution(warning.kind, warning.problem, warning.advice, fewer)
+        return warning
 
-        self._remedies = []
-        for warning in self._warnings_of(result):
-            remedy = getattr(warning, "remedy", {})
-            k = remedy.get("n_archetypes")
-            is_adding = can_add and isinstance(k, int) and k > len(state.sheet.rows)
-            is_new = remedy and remedy not in self._remedies and not is_adding
-            if is_new and self._settings.can_apply(remedy):
-                self._remedies.append(remedy)
+    @property
+    def _can_add(self) -> bool:
+        result = self._state.result
+        return bool(result and result.unexplained and not (result.entries or self._state.is_movie))
+
+    @property
+    def _why_not_run(self) -> str:
+        no_source = "" if self._state.corrections_apply else "Open this result's own source first."
+        return self._state.why_not_run or no_source
+
+    def _offer_missing(self, result: Unmixing) -> None:
+        count = len(result.unexplained)
+        materials = f"{count} missing materials" if count > 1 else "missing material"
+        self.add_missing.text = f"Add the {materials} and run"
+        self.add_missing.native.setVisible(self._can_add)
+        self.show_missing.native.setVisible(bool(count))
+        controls.disable_because(self.add_missing, self._why_not_run)
+
+    def _offer_merging(self, warnings: list[str]) -> None:
+        sheet = self._state.sheet
+        self._split = rows_holding(sheet, [x for y in warnings for x in split_material(sheet, y)])
+        self.merge.native.setVisible(bool(self._split) and sheet.has_rows_as_fitted)
+        if self._split:
+            material, spare = (row.name.replace("&", "&&") for row in self._split)
+            self.merge.native.setText(f"Merge {spare} into {material}")
+            controls.disable_because(self.merge, self._state.why_busy)
+
+    def _offer_remedies(self, warnings: list[str]) -> None:
+        self._mendable = []
+        for warning in warnings:
+            if isinstance(warning, Caution) and warning.remedy:
+                is_new = all(warning.remedy != other.remedy for other in self._mendable)
+                if is_new and self._settings.can_apply(warning.remedy):
+                    self._mendable.append(warning)
         for place, button in enumerate(self.remedies):
-            button.native.setVisible(place < len(self._remedies))
-            if place < len(self._remedies):
-                options = ", ".join(as_control(*item) for item in self._remedies[place].items())
-                button.text = f"Run with {options}"
-                controls.disable_because(button, state.why_not_run or no_source)
+            button.native.setVisible(place < len(self._mendable))
+            if place < len(self._mendable):
+                options = (as_control(*item) for item in self._mendable[place].remedy.items())
+                button.text = f"Run with {', '.join(options)}"
+                controls.disable_because(button, self._why_not_run)
 
     def _mend(self, place: int) -> None:
-        with self._state.errors_as_messages():
-            self._settings.apply(self._remedies[place])
+        state, warning = self._state, self._mendable[place]
+        # A corrected table steers the run, which would else lose its last row and keep the spare.
+        if state.draft.is_corrected and (rows := split_material(state.sheet, warning)):
+            state.select()
+            state.draft.drop(rows[1])
+            state.draft_changed.emit()
+        with state.errors_as_messages():
+            self._settings.apply(warning.remedy)
             self._run()
 
+    def _merge(self) -> None:
+        sheet = self._state.sheet
+        present(self._state, sheet.merging(self._split, self._split[0].name), sheet)
+
     def _add_missing(self) -> None:
-        state, result = self._state, self._state.result
-        assert result is not None
-        spectrum = np.maximum(result.unexplained[0].spectrum, 0)
-        # After a run that was cancelled or failed, it is there already.
-        if not any(np.array_equal(spectrum, x.spectrum, equal_nan=True) for x in state.draft.rows):
-            state.draft.add(f"Archetype {len(state.draft.rows) + 1}", spectrum, locked=False)
+        state = self._state
+        if n_added := add_unexplained(state.sheet):
             state.draft_changed.emit()
-            state.rows_added.emit(1)
+            state.rows_added.emit(n_added)
         self._run()
 
     def _show_missing(self) -> None:
         result = self._state.result
         assert result is not None
-        go_to_pixel(self._state.viewer, result, result.unexplained[0].position)
+        material = result.unexplained[self._n_visits % len(result.unexplained)]
+        self._n_visits += 1
+        go_to_pixel(self._state.viewer, result, material.position)
+
+    def _forget_visits(self) -> None:
+        self._n_visits = 0

@@ -72,6 +72,12 @@ class Sheet:
         """The `groups`, as `Unmixing.merged` takes them."""
         return {row.name: [member.index for member in row.members] for row in self.groups}
 
+    @property
+    def has_rows_as_fitted(self) -> bool:
+        """Whether there is a result, and no row was added or dropped since."""
+        indices = [row.index for row in self.draft.rows]
+        return self.fitted is not None and indices == list(range(self.fitted.n_archetypes))
+
     def is_about(self, source: Any) -> bool:
         """Return whether this is a sheet of the chosen layers and band axis."""
         return (

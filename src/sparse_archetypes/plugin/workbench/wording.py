@@ -39,6 +39,16 @@ _LABELS = {
     "fixed_spectra": "Locked spectra",
     "start_spectra": "Added spectra",
 }
+# What the library's sentences call things that go by another name in the dock.
+_PHRASES = {
+    "fixed spectr": "locked spectr",
+    "Fixed spectr": "Locked spectr",
+    "Fix a measured spectrum in its place": "Drop it and Add a measured spectrum",
+    "Fix known spectra": "Add known spectra",
+    "Leave out the spectra": "Drop the spectra",
+    "with gain": "with Gain",
+    "with a gain": "with Gain",
+}
 # An argument with its value, or a name with an underscore; but nothing within a path.
 _ARGUMENT = re.compile(
     r"""(?<![^\s(])(?P<name>[a-z_]+)
@@ -59,6 +69,8 @@ def in_dock_words(message: str) -> str:
     """Return a message of the library, with the dock's controls in place of Python's arguments."""
     if isinstance(message, Caution):
         message = message.worded(as_control)
+    for ours, in_the_dock in _PHRASES.items():
+        message = message.replace(ours, in_the_dock)
     return _ARGUMENT.sub(_reworded, message)
 
 
