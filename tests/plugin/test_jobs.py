@@ -24,6 +24,14 @@ def test_the_bar_names_the_stage_and_the_plot_shows_the_spectra(user, running):
     assert not user["run"].isEnabled()
 
 
+def test_the_plot_follows_a_fit_that_sets_some_spectra_aside(user, viewer, stack, scene_spectra):
+    viewer.add_image(stack)
+    for n_rows in (3, 2, 3):
+        user.widget.state.runner.progressed.emit(sa.Progress("", 0.5, scene_spectra[:n_rows]))
+        drawn = [curve.getData()[1].tolist() for curve in user.widget.plot_panel.archetype_curves]
+        assert drawn == scene_spectra[:n_rows].tolist()
+
+
 @pytest.mark.parametrize(
     "how", ["cancel", "remove the layer", "close the dock", "close the widget"]
 )

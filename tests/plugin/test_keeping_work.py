@@ -129,7 +129,7 @@ def test_the_copied_call_is_short_keeps_the_names_and_runs(user, viewer, stack):
 
 def test_a_saved_result_is_joined_by_its_image_and_stays_in_view(user, viewer, scene, tmp_path):
     np.save(tmp_path / "a.npy", scene)
-    viewer.open(sa.unmix(tmp_path / "a.npy", 2).save(tmp_path / "out"), plugin="sparse-archetypes")
+    viewer.open(sa.unmix(tmp_path / "a.npy", 3).save(tmp_path / "out"), plugin="sparse-archetypes")
     viewer.open(tmp_path / "a.npy", plugin="sparse-archetypes")
     assert user.visible_layers() == ["Composite"] and user["add"].isEnabled()
     user.choose("show", "Source")

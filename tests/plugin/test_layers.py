@@ -109,7 +109,7 @@ def test_replacing_a_result_keeps_its_layers_and_their_order(model, stack):
     hand_over(model, first, second, {0: 1, 1: 2})
     list(placing(model, second, result_layers(second)))
 
-    assert all(layer in model.layers for layer in before)
+    assert [layer.name for layer in before if layer not in model.layers] == ["Unexplained"]
     names = ["Residual", *reversed(second.names), "Clusters", "Composite", "Spectra"]
     assert [layer.name for layer in model.layers[1:]] == names
     np.testing.assert_array_equal(model.layers["b"].data, second.abundances[..., 0])

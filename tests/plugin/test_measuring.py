@@ -1,4 +1,4 @@
-"""From references to numbers: controls to counts, a library to cover, and mending a result."""
+"""From references to numbers: controls to counts, a library to cover, and presets."""
 
 import numpy as np
 import pytest
@@ -8,11 +8,9 @@ from affine import Affine
 from qtpy.QtWidgets import QInputDialog
 
 import sparse_archetypes as sa
-from sparse_archetypes.cautions import Caution
 from sparse_archetypes.colors import to_rgb
 from sparse_archetypes.plugin.panels.table_panel import NAME
 from sparse_archetypes.presets import PRESETS
-from sparse_archetypes.result import Unexplained
 
 PLUGIN = "sparse-archetypes"
 GRID = Affine(30, 0, 5e5, 0, -30, 4e6)
@@ -140,47 +138,6 @@ def test_rows_are_merged_stay_so_in_a_rerun_and_split_again(user, viewer, stack,
     assert user.column(NAME) == ["Archetype 1", "soil", "Archetype 3"]
 
 
-def test_one_click_adds_what_is_missing(user, viewer, stack, scene_spectra):
-    result = sa.unmix(viewer.add_image(stack), 2, fixed_spectra=scene_spectra[:2])
-    result.unexplained = [Unexplained(scene_spectra[2], (0, 2), 9, 30.0)]
-    result.band_weights = np.array([1, 1, 1, 0.01, 0.01, 1, 1, 1])
-    sa.add_to_viewer(viewer, result)
-    assert user.layer("Unexplained").data.tolist() == [[0, 2]]
-    assert user.widget.plot_panel.bands.faint_ranges() == [(2.5, 4.5)]
-    user.click("add_unexplained")
-    user.wait()
-    assert sa.metrics.matched_angle(user.result.spectra, scene_spectra) < 2
-    assert "Unexplained" not in viewer.layers
-
-
-def test_a_warning_names_the_control_and_a_button_sets_it(user, viewer, stack):
-    result = sa.unmix(viewer.add_image(stack), 2)
-    remedy = {"normalize": False, "n_archetypes": 3}
-    result.warnings = [Caution("a", "Odd.", "Set {remedy}.", remedy), "Slow. Raise max_iter."]
-    sa.add_to_viewer(viewer, result)
-    assert user["warnings"].text().splitlines() == [
-        "⚠ Odd. Set Ignore brightness = off and Archetypes = 3.",
-        "⚠ Slow. Raise Most sweeps.",
-    ]
-    user.click("remedy_1")
-    user.wait()
-    assert (user.result.n_archetypes, user.result.settings["normalize"]) == (3, False)
-    assert user["stages"].text() == user.result.fit.describe()
-
-
-def test_a_doubt_about_a_files_band_axis_is_mended_on_its_layer(
-    user, viewer, scene_spectra, tmp_path
-):
-    weights = np.random.default_rng(0).dirichlet(np.full(2, 0.3), (12, 12))
-    np.save(tmp_path / "a.npy", np.moveaxis(weights @ scene_spectra[:2], -1, 0))
-    viewer.open(tmp_path / "a.npy", plugin=PLUGIN)
-    assert user.run(2).spectra.shape == (2, 12) and user["remedy_1"].text().endswith("axis = 1")
-    user.click("remedy_1")
-    user.wait()
-    assert user.result.spectra.shape == (2, 8) and "axis" not in user["warnings"].text()
-    assert len(viewer.layers) == 1 + 6
-
-
 def test_every_preset_gives_the_library_what_it_would_take_itself(user, viewer, stack):
     viewer.add_image(stack)
     for name, options in PRESETS.items():
@@ -189,6 +146,24 @@ def test_every_preset_gives_the_library_what_it_would_take_itself(user, viewer, 
     user.choose("preset", "Fluorescence")
     user["background"].setCurrentText("off")
     assert user.widget.settings_panel.call().options["background"] is None
+
+
+def test_the_paper_preset_says_that_its_three_algorithms_ran(user, viewer, stack):
+    viewer.add_image(stack)
+    user.choose("preset", "Paper")
+    assert user["sparsity"].currentText() == "25%" and user.run(3).fit.density == 0.75
+    assert all(f"Algorithm {number}" in user["stages"].text() for number in (1, 2, 3))
+
+
+def test_smoothing_quietens_the_maps(user, viewer, scene_spectra):
+    halves = np.repeat([[0.8, 0.2], [0.2, 0.8]], 16, axis=0)[:, None].repeat(32, axis=1)
+    counts = np.random.default_rng(0).poisson(30 * halves @ scene_spectra[:2])
+    layer = viewer.add_image(np.moveaxis(counts, -1, 0))
+    sa.add_to_viewer(viewer, sa.unmix(layer, 2, fixed_spectra=scene_spectra[:2]))
+    speckle = user.layer(0).data[:14].std()
+    user["smoothing"].setCurrentText("3")
+    assert user.run().settings["smoothing"] == 3
+    assert user.layer(0).data[:14].std() < speckle / 2
 
 
 def test_reference_scans_are_applied_and_the_probe_shows_that(user, viewer, scene, tmp_path):

@@ -101,13 +101,13 @@ def test_the_spectra_layer_keeps_out_of_the_way(user, viewer, scene_spectra):
 @pytest.mark.parametrize("interruption", ["close the dock", "cancel"])
 def test_layers_are_added_one_at_a_time_and_none_is_left_out(user, viewer, stack, interruption):
     viewer.add_image(stack)
-    user["n_archetypes"].setValue(2)
+    user["n_archetypes"].setValue(3)
     user.click("run")
     user.wait_until(lambda: len(viewer.layers) > 1)
-    assert len(viewer.layers) < 7
+    assert len(viewer.layers) < 8
     if interruption == "cancel":
         user.click("cancel")
         user.wait()
     else:
         user.close_widget()
-    assert len(viewer.layers) == 7
+    assert len(viewer.layers) == 8

@@ -70,7 +70,7 @@ def test_from_envi_to_geotiff(user, viewer, pines_header, tmp_path):
 
     table.item(1, NAME).setText("soil")
     table.selectRow(1)
-    assert user.visible_layers()[-1] == "soil"
+    assert user.visible_layers()[-2:] == ["soil", "Unexplained"]
     assert [curve.opts["pen"].widthF() > 2 for curve in plot.archetype_curves] == [0, 1, 0, 0]
     user.click("purest")
     np.testing.assert_array_equal(
@@ -156,6 +156,8 @@ def test_the_demo_shows_indian_pines_unmixed(user, viewer):
     assert user.visible_layers() == ["Indian Pines", "Composite"]
     body, port = user.widget.widget(), user.widget.viewport()
     user.wait_until(lambda: body.height() <= port.height(), seconds=5)
+    user.point_at(0, 60, 100)
+    assert user["archetypes"].sizeHintForColumn(HERE) <= user["archetypes"].columnWidth(HERE)
     viewer.window.resize(1366, 740)
 
 

@@ -29,7 +29,7 @@ _COLUMNS = {
     COLOR: ("", 22, "Double-click to change the colour."),
     NAME: ("Name", 0, "Double-click to rename."),
     SHARE: ("Mean", 46, "The mean of the archetype's map, over the pixels that were used."),
-    HERE: ("Here", 44, "The value of its map in the pixel under the cursor."),
+    HERE: ("Here", 46, "The value of its map in the pixel under the cursor."),
     BANDS: ("Bands", 46, "In how many bands its spectrum is not zero."),
     MATCH: ("Match", 0, "The nearest entry of the library, and the angle to it."),
     LOCK: ("Lock", 38, "Tick to keep this spectrum as it is in the next run."),
@@ -40,6 +40,7 @@ QHeaderView::section { padding: 1px; }
 QTableView::indicator:unchecked { border: 1px solid gray; width: 11px; height: 11px; }
 """
 _ROW_HEIGHT = 20
+_WIDEST_NUMBER, _CELL_MARGINS = "99.99%", 10
 _MOST_ROWS_IN_VIEW = 6
 
 
@@ -117,9 +118,16 @@ class TablePanel(QTableWidget):
         self.setColumnHidden(MATCH, not has_matches)
         self.setColumnHidden(LOCK, bool(is_movie or sheet.groups or sheet.class_library))
         self.setColumnHidden(BANDS, is_movie or has_matches)
+        self._fit_numbers()
         self._fit_rows()
         self.setVisible(bool(rows))
         self._show_selection()
+
+    def _fit_numbers(self) -> None:
+        """Make room for the widest number, in whichever font the viewer has."""
+        width = self.fontMetrics().horizontalAdvance(_WIDEST_NUMBER) + _CELL_MARGINS
+        for column in (SHARE, HERE):
+            self.setColumnWidth(column, width)
 
     def _fit_rows(self) -> None:
         """Give a row with a long name a second line."""
@@ -129,7 +137,7 @@ class TablePanel(QTableWidget):
             heights = [_ROW_HEIGHT]
             for column in columns:
                 text = _breakable(self._item(position, column).text())
-                room = max(self.columnWidth(column) - 10, 40)
+                room = max(self.columnWidth(column) - _CELL_MARGINS, 40)
                 heights.append(metrics.boundingRect(0, 0, room, 0, flags, text).height() + 4)
             self.setRowHeight(position, max(heights))
         total = sum(map(self.rowHeight, range(self.rowCount())))
