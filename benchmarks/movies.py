@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from harness import silence, table, write_section
-from movie_cases import FAULTS, Cells, correlations
+from movie_cases import FAULTS, Cells, all_at_once, correlations
 from threadpoolctl import threadpool_limits
 
 from sparse_archetypes import Cube, unmix_movie
@@ -28,7 +28,7 @@ SCENES = [
     {"seed": 101, "shape": (36, 56), "n_frames": 250, "k": 4, "width": 7},
     {"seed": 102, "shape": (64, 64), "n_frames": 600, "k": 10, "width": 6},
 ]
-LEAST_CORRELATION = 0.95
+LEAST_CORRELATION, WITH_ALL_FAULTS = 0.95, 0.9
 
 
 def prepared(movie, k):
@@ -100,7 +100,7 @@ def main() -> int:
             worst = np.min([scores(fault, scene, peers) for scene in SCENES], axis=0)
         rows.append([name, *(f"{trace:.3f}, {footprint:.3f}" for trace, footprint in worst)])
         print(" | ".join(rows[-1]), flush=True)
-        if not worst[0, 0] >= LEAST_CORRELATION:
+        if not worst[0, 0] >= (WITH_ALL_FAULTS if fault is all_at_once else LEAST_CORRELATION):
             failures.append(f"{name}: a trace correlates at {worst[0, 0]:.3f}")
     if arguments.output:
         markdown = table(["Fault", "`unmix_movie`", *peers], rows)

@@ -36,6 +36,12 @@ def test_every_cell_survives_each_fault(cells, fault):
     assert bool(subtracted(result)) != (fault in ("None", "Zero borders", "Falling signals"))
 
 
+def test_a_faint_cell_at_the_edge_is_not_taken_for_the_background():
+    cells = Cells.drawn(100, (40, 40), 400, k=5, width=5.5)
+    result = unmix_movie(movie_cases.all_at_once(cells), 5, cell_size=5.3)
+    assert correlations(result.traces, cells.traces).min() > 0.9
+
+
 @pytest.mark.parametrize("noise", [0, 10])
 @pytest.mark.parametrize("width", [6, 20])
 def test_cells_alone_are_no_background(noise, width):

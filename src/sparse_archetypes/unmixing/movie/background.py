@@ -16,6 +16,7 @@ _WIDTHS_BETWEEN_KNOTS = 3.0  # on a finer grid, the surface could follow a cell
 _MOST_KNOT_VALUES = 2**25  # knots x frames, for the sake of memory
 _FEWEST_WIDTHS = 3.0  # in a narrower field, a cell cannot be told from the background
 _REWEIGHTINGS = 4
+_STIFFNESS = 0.01  # ties a knot to its neighbours, as if this share of its pixels were quiet
 # A surface, or a finer one, must take this share of the quiet pixels' variance. Less than that may
 # be the fringes of crowded cells.
 _WORTH_A_SURFACE = 0.03
@@ -43,6 +44,9 @@ class Surface:
     def knots(self, sums: np.ndarray) -> np.ndarray:
         """Return the knots' values, from the frames' products with `weighted_hats`."""
         gram = (self.weighted_hats.T @ self.hats).astype(float)
+        # A knot under a cell at the edge has few quiet pixels, and would follow the cell's fringe.
+        overlaps = (self.hats.T @ self.hats).astype(float)
+        gram += _STIFFNESS * (sparse.diags_array(overlaps.sum(axis=1)) - overlaps)
         ridge = sparse.diags_array(1e-6 * gram.diagonal() + 1e-30)  # a knot may have no pixel
         return splu((gram + ridge).tocsc()).solve(sums.astype(float)).astype(np.float32)
 

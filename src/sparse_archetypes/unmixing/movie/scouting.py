@@ -79,7 +79,7 @@ def typical_width(sources: list[Source], k: int, n_planes: int) -> float | None:
 
 def count_signs(sources: list[Source]) -> tuple[int, int]:
     """Return how many of the sources clearly rise, and how many clearly fall."""
-    signs = [signs_of(source.trace) for source in sources]
+    signs = [int(signs_of(source.trace)) for source in sources]
     return signs.count(1), signs.count(-1)
 
 
