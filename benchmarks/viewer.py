@@ -93,6 +93,11 @@ class Dock:
         self["n_archetypes"].setValue(k)
         self["run"].click()
 
+    def add_missing(self):
+        if not self.widget.result.unexplained:
+            raise RuntimeError("The result misses no material.")
+        self["add_unexplained"].click()
+
     def colour_view(self):
         menu = self["colour_view"].menu()
         menu.aboutToShow.emit()
@@ -106,8 +111,11 @@ def actions(viewer, dock, header, side):
     yield "napari removes it", False, viewer.layers.clear
     yield "Open the cube", False, lambda: viewer.open(header, plugin=PLUGIN)
     yield "napari moves the band slider", False, lambda: viewer.dims.set_current_step(0, 7)
-    yield "Open the dock", False, dock.open
+    yield "Open the dock", True, dock.open
     yield "Colour view", True, dock.colour_view
+    yield "Run with 1 archetype, too few", True, lambda: dock.run(1)
+    yield "Add what it misses", True, dock.add_missing
+    dock["start_over"].click()
     yield "Run with 30 archetypes", True, lambda: dock.run(30)
     yield "Run with 4, after 30", True, lambda: dock.run(4)
     yield "Switch the kind of map", True, lambda: dock["maps"].setCurrentText("Signal")
@@ -146,6 +154,7 @@ def main():
             worst = max(worst, cpu * is_ours)
         viewer.close()
     print(table(["Action", "Longest stall (s)", "Of CPU (s)", "Peak memory so far (GB)"], rows))
+    print(f"Load average over the last 5 minutes: {os.getloadavg()[1]:.1f}")
     return int(worst > LONGEST_STALL_SECONDS)
 
 

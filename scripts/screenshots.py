@@ -87,9 +87,20 @@ def dyes(path):
     save_picture(viewer, path)
 
 
+def missing_material(path):
+    viewer, widget = open_workbench("dark", "dye_stack")
+    widget.settings_panel.n_archetypes.value = 3
+    widget.run_panel.run()
+    wait_for(widget)
+    if not widget.result.unexplained:
+        raise RuntimeError("Three archetypes for four dyes left nothing unexplained.")
+    save_picture(viewer, path)
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[1] / "docs" / "images"
     folder.mkdir(parents=True, exist_ok=True)
     after_the_run(folder / "workbench.png")
     before_the_run(folder / "before-the-run.png")
     dyes(folder / "dyes.png")
+    missing_material(folder / "missing-material.png")
