@@ -14,7 +14,7 @@ from sparse_archetypes.solver.subspace import Subspace
 
 _STEP = 3
 _MOST_STEPS = 12
-_EXCESS = 3.0  # how far rows may stick out, over what fresh noise on their fits would give
+_EXCESS = 3.5  # how far rows may stick out, over what fresh noise on their fits would give
 
 
 def natural_lam(total_weight: float, k: int) -> float:

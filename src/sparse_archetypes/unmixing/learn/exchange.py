@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparse_archetypes.progress import SILENT
+from sparse_archetypes.solver.noise import Noise
 from sparse_archetypes.solver.starts.race import CLEAR_GAIN, screen_starts
 from sparse_archetypes.unmixing.learn.attempt import Attempt, Trial
 from sparse_archetypes.unmixing.learn.contrast import Contrast
@@ -37,7 +38,7 @@ class Exchange:
     aside: list[SetAside]
 
 
-def exchange_for(trial: Trial) -> Exchange | None:
+def exchange_for(trial: Trial, earlier: list[SetAside]) -> Exchange | None:
     """Return a better use of the trial's spare spectra, if it has any and there is one."""
     attempt, spectra, spare, n_fixed = trial.attempt, trial.spectra, trial.spare, trial.n_fixed
     if spare is None:
@@ -50,7 +51,7 @@ def exchange_for(trial: Trial) -> Exchange | None:
     next_spare: Spare | None = spare
     while next_spare is not None and not has_heavy and next_spare.index not in light:
         index = next_spare.index
-        groups = unfitted_groups(pixels, np.delete(spectra, index, axis=0), noise)
+        groups = _groups(pixels, np.delete(spectra, index, axis=0), noise, earlier)
         if (group := _most_deserving(groups, spectra[index], next_spare.is_certain)) is None:
             break
         spectra[index], has_heavy = group.spectrum, weights[group.members].sum() > _LIGHT
@@ -71,6 +72,18 @@ def exchange_for(trial: Trial) -> Exchange | None:
     recipe = replace(attempt.recipe, k=k, hints=hints)
     aside = [SetAside(spectra[index], pixels[members]) for index, members in light.items()]
     return Exchange(replace(attempt, pixels=pixels[is_kept], recipe=recipe), aside)
+
+
+def _groups(
+    pixels: FitPixels, spectra: np.ndarray, noise: Noise, earlier: list[SetAside]
+) -> list[Group]:
+    """Search with what was set aside put back, or the edge of that would be a new material."""
+    whole = FitPixels.joined([pixels, *(each.pixels for each in earlier)])
+    found = unfitted_groups(
+        whole, np.vstack([spectra, *(each.spectrum for each in earlier)]), noise
+    )
+    cut = (replace(group, members=group.members[group.members < len(pixels)]) for group in found)
+    return [group for group in cut if len(group.members)]
 
 
 def _reseated(trial: Trial, spare: Spare, groups: list[Group]) -> Exchange | None:

@@ -59,7 +59,7 @@ def fit_spectra(training: TrainingSet, recipe: Recipe, job: Job, report: Reporte
 
     aside: list[SetAside] = []
     for _ in range(_MOST_EXCHANGES * _may_exchange(settings)):
-        if (exchange := exchange_for(trial)) is None:
+        if (exchange := exchange_for(trial, aside)) is None:
             break
         aside += exchange.aside
         trial = exchange.attempt.run(job, fitting.part(0.7, 0.7))

@@ -49,6 +49,8 @@ def find_spare(pixels: FitPixels, shapes: Shapes, n_kept: int, noise: Noise) -> 
     # Each is at right angles to all the other spectra.
     own_axes = unit_length(np.linalg.solve(units @ units.T + 1e-12 * np.eye(k), units))
     added = weights @ np.square(rows @ own_axes.T.astype(np.float32))
+    inside = rows @ np.linalg.qr(units.T)[0].astype(np.float32)
+    weakest = np.linalg.eigvalsh((inside.T * weights) @ inside)[0]
 
     def fit_without(index: int) -> float:
         others = np.delete(products, index, axis=1)
@@ -57,7 +59,9 @@ def find_spare(pixels: FitPixels, shapes: Shapes, n_kept: int, noise: Noise) -> 
     suspects = []
     for index in range(n_kept, k):
         level = weights @ (noise.along(own_axes[[index]], some.values) / some.lengths**2)
-        is_noise = bool(noise.is_known and added[index] < _AS_NOISE * level)
+        # Two halves of one material each lean away from it, so each seems to add a little more.
+        allowed = _AS_CLUTTER if weakest < _AS_NOISE**0.5 * level else _AS_NOISE
+        is_noise = bool(noise.is_known and added[index] < allowed * level)
         partner = int(np.where(np.arange(k) == index, -np.inf, units @ units[index]).argmax())
         is_slight = added[index] < _SLIGHT * variation
         is_variation = added[index] < _AS_CLUTTER * clutter or (is_slight and heights.max() > PILED)
