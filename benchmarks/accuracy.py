@@ -4,23 +4,30 @@ python benchmarks/accuracy.py --quick --no-peers    # one seed of each case
 python benchmarks/accuracy.py real                  # one table, in full
 python benchmarks/accuracy.py --output docs         # all, and rewrite docs/accuracy.md's tables
 
-It exits with 1 if a target is missed. The peers: pip install spams-bin archetypes
+A full run exits with 1 if a figure is past its threshold or missing.
+The peers: pip install spams-bin archetypes
 """
 
 import argparse
 import sys
 from pathlib import Path
 
-from accuracy_cases import cases
+from accuracy_cases import cases, rare, steps
+from accuracy_cases.cases import SLOW
 from accuracy_cases.peers import PEERS, PeerScores
 from accuracy_cases.tables import Tables
 from harness import command_line, write_section
 from threadpoolctl import threadpool_limits
 
 TABLES = {
-    "real": lambda tables: tables.scores(cases.REAL),
-    "simulated": lambda tables: tables.scores(cases.SIMULATED),
-    "counts": lambda tables: tables.counts(cases.COUNTS),
+    "real": lambda tables, run: tables.scores(cases.REAL),
+    "variations": lambda tables, run: tables.variations(),
+    "simulated": lambda tables, run: tables.scores(cases.SIMULATED),
+    "patches": lambda tables, run: rare.patches(run.data, run.quick),
+    "river": lambda tables, run: rare.river(run.data, run.quick),
+    "areas": lambda tables, run: rare.areas(run.data),
+    "counts": lambda tables, run: tables.counts(cases.COUNTS),
+    "steps": lambda tables, run: steps.contributions(run.data, run.quick),
 }
 
 
@@ -39,9 +46,9 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def installed_peers(quick: bool) -> list:
-    wanted = [peer for peer in PEERS if not (quick and peer.is_slow)]
+    wanted = [peer for peer in PEERS if not (quick and peer.name in SLOW)]
     for peer in wanted:
-        print(f"{peer.distribution}: {peer.version or 'not installed, so skipped'}")
+        print(f"{peer.name}: {peer.distribution} {peer.version or 'not installed, so skipped'}")
     return [peer for peer in wanted if peer.version]
 
 
@@ -49,13 +56,22 @@ def main() -> int:
     arguments = parse_arguments()
     peers = [] if arguments.no_peers else installed_peers(arguments.quick)
     tables = Tables(arguments.data, arguments.quick, peers, PeerScores(arguments.peer_cache))
+    targets = {}
     for name in arguments.names or TABLES:
-        with threadpool_limits(1):
-            markdown = TABLES[name](tables).markdown()
-        print(f"\n## {name}\n\n{markdown}", flush=True)
+        try:
+            with threadpool_limits(1):
+                section = TABLES[name](tables, arguments)
+        except FileNotFoundError as error:
+            print(f"Skipped {name}: {error}", file=sys.stderr)
+            targets[f"{name} was run"] = False
+            continue
+        print(f"\n## {name}\n\n{section.markdown()}", flush=True)
+        targets |= section.targets
         if arguments.output:
-            write_section(arguments.output / "accuracy.md", name, markdown)
-    return 0 if tables.all_met else 1
+            write_section(arguments.output / "accuracy.md", name, section.markdown())
+    missed = [text for text, held in targets.items() if not (held or arguments.quick)]
+    print("".join(f"\nMissed: {text}" for text in missed))
+    return 1 if missed else 0
 
 
 if __name__ == "__main__":

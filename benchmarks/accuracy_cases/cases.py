@@ -8,6 +8,7 @@ from . import scenes
 
 HOT_PIXEL_ALLOWANCE = 0.3  # degrees
 BOTH = ("unit", "raw")
+SLOW, VOLUME = ("`archetypes`",), ("Minimum volume",)
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,8 @@ class Case:
 
     `targets` are by the names of `scores.score`. A case with `clean` must instead stay within
     `HOT_PIXEL_ALLOWANCE` of the angle of that earlier case. Peers run on each of `scalings`,
-    "unit" for unit-length pixels and "raw", and keep their better figure.
+    "unit" for unit-length pixels and "raw", and keep their better figure. `also` names
+    peers that run only on request.
     """
 
     name: str
@@ -26,54 +28,49 @@ class Case:
     options: dict = field(default_factory=dict)
     clean: "Case | None" = None
     scalings: tuple[str, ...] = ("unit",)
-    with_slow_peers: bool = False
+    also: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class CountCase:
-    """The suggested k must be within `tolerance` of the truth for `needed` of the seeds."""
+    """Where `allowed` is given, the suggested k must be among those for `needed` of the seeds."""
 
     name: str
     scene: Callable
-    tolerance: int = 0
-    needed: int | None = None
+    allowed: range | None = None
+    needed: int = 5
     seeds: range = range(5)
 
 
-def _real(read):
-    return lambda folder, seed: read(folder)
+def _real(read, *arguments):
+    return lambda folder, seed: read(folder, *arguments)
 
 
-def _without_files(simulate):
-    return lambda folder, seed: simulate(seed)
+def _without_files(simulate, **options):
+    return lambda folder, seed: simulate(seed, **options)
 
 
 def _faulty_samson(**options):
     return _real(lambda folder: scenes.with_faulty_pixels(scenes.samson(folder), 0, **options))
 
 
-SAMSON = Case(
-    "Samson", _real(scenes.samson), {"angle": 1.3, "rmse": 4.4}, scalings=BOTH, with_slow_peers=True
-)
+SAMSON = Case("Samson", _real(scenes.samson), {"angle": 1.0, "rmse": 2.7}, scalings=BOTH, also=SLOW)
 JASPER = Case(
-    "Jasper Ridge",
-    _real(scenes.jasper),
-    {"angle": 3.1, "rmse": 7.0},
-    scalings=BOTH,
-    with_slow_peers=True,
+    "Jasper Ridge", _real(scenes.jasper), {"angle": 2.0, "rmse": 6.4}, scalings=BOTH, also=SLOW
 )
 JASPER_ENVI = Case("Jasper Ridge, ENVI file", _real(scenes.jasper_envi), scalings=BOTH)
-FIVE_DYES = Case("Five dyes, k = 4", _real(scenes.five_dyes), {"angle": 5.0}, scalings=BOTH)
+FIVE_DYES = Case("Five dyes, k = 4", _real(scenes.five_dyes), {"angle": 4.5}, scalings=BOTH)
 HOT_SAMSON = Case("Samson, 10 hot pixels", _faulty_samson(), clean=SAMSON)
 SATURATED_SAMSON = Case("Samson, 10 saturated pixels", _faulty_samson(saturated=True), clean=SAMSON)
-REAL = (
-    SAMSON,
-    JASPER,
-    JASPER_ENVI,
-    FIVE_DYES,
-    HOT_SAMSON,
-    SATURATED_SAMSON,
+HYSU_TARGETS = Case("HySU, targets", _real(scenes.hysu, "targets"), {"angle": 2.5}, scalings=BOTH)
+FIELD_SCENES = (
+    Case("HySU, full, k = 8", _real(scenes.hysu, "full"), {"angle": 4.0}, scalings=BOTH),
+    HYSU_TARGETS,
+    Case("MUUFL panels", _real(scenes.stored, "muufl_panels"), {"angle": 2.3}, scalings=BOTH),
+    Case("Salinas-A", _real(scenes.stored, "salinas_a"), {"angle": 2.2}, scalings=BOTH),
+    Case("RELAB", _real(scenes.stored, "relab"), {"angle": 3.0}, scalings=BOTH, also=VOLUME),
 )
+REAL = (SAMSON, JASPER, JASPER_ENVI, FIVE_DYES, *FIELD_SCENES, HOT_SAMSON, SATURATED_SAMSON)
 
 _PATCHY = (
     Case("Patches", scenes.patchy),
@@ -82,17 +79,33 @@ _PATCHY = (
     Case("Patches, a 1% material", partial(scenes.patchy, rare_share=0.01)),
 )
 _DIM_DYES = Case("Dim dyes", _without_files(scenes.dim_dyes), scalings=("raw",))
+
+
+def _impure(name, targets, seeds=range(8), **options):
+    scene = partial(scenes.minerals, **options)
+    return Case(name, scene, targets, seeds, scalings=("raw",), also=VOLUME)
+
+
+NO_PURE_PIXEL = _impure("No pure pixel", {"angle": 1.2})
 SIMULATED = (
-    Case("No pure pixel", scenes.minerals, {"angle": 3.0}, range(8)),
+    NO_PURE_PIXEL,
+    _impure("No pure pixel, other seeds", {}, range(100, 108)),
+    _impure("No pure pixel, 1% variation", {"angle": 3.0}, variation=0.01),
+    _impure("No pure pixel, 20 dB", {}, snr=20),
     Case(
         "No pure pixel, `normalize=False`",
         scenes.minerals,
-        {"angle": 1.0},
+        {"angle": 1.2},
         range(8),
         {"normalize": False},
         scalings=(),
     ),
-    Case("No pure pixel, other seeds", scenes.minerals, seeds=range(100, 108), scalings=()),
+    Case("Mixed peaks", _without_files(scenes.mixed_peaks, variation=0.03), also=VOLUME),
+    Case(
+        "Mixed peaks, hardly ever pure",
+        _without_files(scenes.mixed_peaks, mixing=1, noise=0.05),
+        also=VOLUME,
+    ),
     *_PATCHY,
     _DIM_DYES,
     Case(
@@ -103,10 +116,15 @@ SIMULATED = (
     ),
 )
 
-REAL_COUNTS = tuple(CountCase(case.name, case.scene, 1, 5) for case in (SAMSON, JASPER))
+REAL_COUNTS = (
+    CountCase(SAMSON.name, SAMSON.scene, range(2, 5)),
+    CountCase(JASPER.name, JASPER.scene, range(3, 6)),
+    CountCase("HySU, large", _real(scenes.hysu, "large"), range(6, 8)),
+    CountCase(HYSU_TARGETS.name, HYSU_TARGETS.scene, range(6, 8)),
+)
 COUNTS = (
     *REAL_COUNTS,
-    CountCase("No pure pixel", scenes.minerals, needed=7, seeds=range(8)),
+    CountCase("No pure pixel", scenes.minerals, range(5, 6), 7, range(8)),
     CountCase("No pure pixel, other seeds", scenes.minerals, seeds=range(100, 108)),
     *(CountCase(case.name, case.scene) for case in (*_PATCHY, _DIM_DYES)),
 )

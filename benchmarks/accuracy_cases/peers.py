@@ -9,7 +9,9 @@ from pathlib import Path
 
 import numpy as np
 from harness import silence
+from scipy.optimize import nnls
 
+from . import geometric
 from .scenes import Movie, signal_shares
 from .scores import score
 
@@ -44,14 +46,23 @@ def _smacc(X, k):
     return spectra, amounts
 
 
+def _with_amounts(find_spectra):
+    def fit(X, k):
+        spectra = find_spectra(X, k)
+        basis, corners = np.linalg.qr(spectra.T)
+        return spectra, np.array([nnls(corners, point)[0] for point in X @ basis])
+
+    return fit
+
+
 @dataclass(frozen=True)
 class Peer:
-    """A slow peer is run on few scenes, and on one scaling of each."""
+    """One that is slow or special runs only on the cases that ask for it."""
 
     name: str
     distribution: str
     fit: Callable
-    is_slow: bool = False
+    on_request: bool = False
 
     @property
     def version(self) -> str | None:
@@ -64,7 +75,10 @@ class Peer:
 
 PEERS = (
     Peer("SPAMS", "spams-bin", _spams),
-    Peer("`archetypes`", "archetypes", _archetypes, is_slow=True),
+    Peer("`archetypes`", "archetypes", _archetypes, on_request=True),
+    Peer("VCA", "numpy", _with_amounts(geometric.vca)),
+    Peer("N-FINDR", "numpy", _with_amounts(geometric.n_findr)),
+    Peer("Minimum volume", "scipy", _with_amounts(geometric.minimum_volume), on_request=True),
     Peer("NMF", "scikit-learn", _nmf),
     Peer("SMACC", "spectral", _smacc),
 )
@@ -80,7 +94,7 @@ class PeerScores:
     def of(self, peer, scene, scaling) -> dict[str, float]:
         X = scene.samples
         digest = hashlib.sha256(X.tobytes() + scene.spectra.tobytes()).hexdigest()[:16]
-        key = f"{peer.distribution} {peer.version} {scaling} {digest}"
+        key = f"{peer.name} {peer.version} {scaling} {digest}"
         if key not in self._known:
             self._known[key] = _run(peer, scene, scaling)
             if self._path:
@@ -95,7 +109,7 @@ def _run(peer, scene, scaling) -> dict[str, float]:
     # One common scale changes no answer, and keeps the numbers near 1, as the peers expect.
     rows = X[used] / (lengths[used] if scaling == "unit" else lengths.mean())
     # Like `unmix_movie`, a peer gets one more component for the quiet frames.
-    k = len(scene.spectra) + isinstance(scene, Movie)
+    k = scene.k + isinstance(scene, Movie)
     with silence():
         spectra, amounts = peer.fit(rows, k)
     abundances = np.full((len(X), k), np.nan)

@@ -31,5 +31,10 @@ def score_defaults(scene, seed, **options) -> dict[str, float]:
     if isinstance(scene, Movie):
         result = unmix_movie(scene.frames, k, random_state=seed, **options)
         return score(scene, result.footprints.reshape(k, -1))
-    result = unmix(scene.path or scene.cube, k, random_state=seed, **options)
-    return score(scene, result.spectra, result.abundances)
+    return fit_and_score(scene, seed, **options)[1]
+
+
+def fit_and_score(scene, seed, **options):
+    """Return the result for an image, and its scores."""
+    result = unmix(scene.path or scene.cube, scene.k, random_state=seed, **options)
+    return result, score(scene, result.spectra, result.abundances)

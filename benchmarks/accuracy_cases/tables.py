@@ -1,6 +1,7 @@
-"""Run the cases, and lay their figures out beside the peers' and the targets."""
+"""Run the cases, and lay their figures out beside the peers'."""
 
 import sys
+from collections import defaultdict
 
 import numpy as np
 from harness import table
@@ -8,8 +9,9 @@ from paper_experiments.experiment import Section
 
 from sparse_archetypes import suggest_n_archetypes
 
-from .cases import HOT_PIXEL_ALLOWANCE
-from .scores import score_defaults
+from . import variations
+from .cases import HOT_PIXEL_ALLOWANCE, SLOW, Case
+from .scores import fit_and_score, score_defaults
 
 # Each score's heading, its format, and the sign that makes less better.
 MEASURES = {
@@ -20,81 +22,99 @@ MEASURES = {
 
 
 class Tables:
-    """`all_met` turns False once a target is missed. A quick run is held to no target."""
+    """Makes the tables that have peers in them. A quick run has one seed."""
 
     def __init__(self, folder, quick, peers, peer_scores):
-        self.all_met = True
         self._folder, self._quick = folder, quick
         self._peers, self._peer_scores = peers, peer_scores
 
     def scores(self, cases) -> Section:
-        with_slow = any(case.with_slow_peers for case in cases)
-        peers = [peer for peer in self._peers if with_slow or not peer.is_slow]
-        rows, angles = [], {}
-        for case, scenes in self._available(cases):
-            runs = [score_defaults(scene, seed, **case.options) for seed, scene in scenes.items()]
+        asked = {name for case in cases for name in case.also}
+        peers = [peer for peer in self._peers if not peer.on_request or peer.name in asked]
+        rows, angles, targets = [], {}, {}
+        for case, by_seed in self._available(cases, targets):
+            runs = [score_defaults(scene, seed, **case.options) for seed, scene in by_seed.items()]
             ours = _mean(runs)
-            theirs = [self._best_of(peer, case, scenes.values()) for peer in peers]
-            angles[case.name] = ours.get("angle")
-            targets = case.targets
+            theirs = [self._best_of(peer, case, by_seed.values()) for peer in peers]
+            angles[case.name], limits = ours.get("angle"), case.targets
             if case.clean:
-                targets = {"angle": angles[case.clean.name] + HOT_PIXEL_ALLOWANCE}
-            for measure, figure in ours.items():
+                limits = {"angle": angles[case.clean.name] + HOT_PIXEL_ALLOWANCE}
+            for measure, limit in limits.items():
+                sign = MEASURES[measure][2]
+                targets[f"{case.name}: {measure} {limit:.2f}"] = sign * (ours[measure] - limit) <= 0
+            for measure in ours:
                 heading, form, sign = MEASURES[measure]
-                target = targets.get(measure)
-                aim = ""
-                if target is not None:
-                    aim = self._verdict(f"{target:{form}}", sign * figure <= sign * target)
                 worst = sign * max(sign * run[measure] for run in runs)
                 cells = _marking_best([scores.get(measure) for scores in (ours, *theirs)], measure)
-                rows.append([case.name, heading, aim, cells[0], f"{worst:{form}}", *cells[1:]])
-        header = ["Case", "Score", "Target", "Ours", "Our worst seed"]
-        return Section([table([*header, *(peer.name for peer in peers)], rows)])
+                rows.append([case.name, heading, cells[0], f"{worst:{form}}", *cells[1:]])
+        header = ["Case", "Score", "Ours", "Our worst seed", *(peer.name for peer in peers)]
+        return Section([table(header, rows)], targets)
+
+    def variations(self) -> Section:
+        """Peers see the first seed's scenes, and keep the better of both scalings on each."""
+        peers = [peer for peer in self._peers if peer.name in ("SPAMS", "VCA", "N-FINDR")]
+        ours, theirs, n_unwarned = defaultdict(list), defaultdict(list), 0
+        seeds = variations.SEEDS[: 1 if self._quick else None]
+        for seed in seeds:
+            for family, name, scene in variations.of_both_scenes(self._folder, seed):
+                result, scores = fit_and_score(scene, seed)
+                n_unwarned += scores["angle"] > 6 and not result.warnings
+                warned = ", with a warning" if result.warnings else ""
+                for key in (family, "All"):
+                    ours[key].append((scores["angle"], name + warned))
+                    if seed == seeds[0]:
+                        case = Case(name, None, scalings=("unit", "raw"))
+                        theirs[key].append([self._best_of(p, case, [scene]) for p in peers])
+        rows = []
+        for family in [*variations.FAMILIES, "All"]:
+            angles, (worst, name) = np.array([run[0] for run in ours[family]]), max(ours[family])
+            means = [_mean(runs)["angle"] for runs in zip(*theirs[family], strict=True)]
+            cells = _marking_best([angles.mean(), *means], "angle")
+            over = f"{np.sum(angles > 4) / len(seeds):.2g} of {len(theirs[family])}"
+            rows.append([family, *cells, over, f"{worst:.1f}: {name}"])
+        header = ["Family", "Ours", *(peer.name for peer in peers), "Ours over 4°", "Our worst"]
+        targets = {
+            "a mean of 1.8 degrees": angles.mean() <= 1.8,
+            "at most 3 over 4 degrees": np.sum(angles > 4) <= 3 * len(seeds),
+            "none over 6 degrees without a warning": not n_unwarned,
+        }
+        return Section([table(header, rows)], targets)
 
     def counts(self, cases) -> Section:
-        rows = []
-        for case, scenes in self._available(cases):
+        rows, targets = [], {}
+        for case, by_seed in self._available(cases, targets):
             found = [
                 suggest_n_archetypes(scene.cube, random_state=seed).n_archetypes
-                for seed, scene in scenes.items()
+                for seed, scene in by_seed.items()
             ]
-            truth = len(scenes[case.seeds[0]].spectra)
-            aim = ""
-            if case.needed:
-                near = f"within {case.tolerance}" if case.tolerance else "right"
-                hits = sum(abs(k - truth) <= case.tolerance for k in found)
-                text = f"{near} in {case.needed} of {len(case.seeds)}"
-                aim = self._verdict(text, hits >= case.needed)
-            rows.append([case.name, truth, ", ".join(map(str, found)), aim])
-        return Section([table(["Case", "True k", "Suggested, by seed", "Target"], rows)])
+            if case.allowed:
+                n_right = sum(k in case.allowed for k in found)
+                targets[f"{case.name}: k"] = n_right >= min(case.needed, len(found))
+            rows.append([case.name, by_seed[case.seeds[0]].k, ", ".join(map(str, found))])
+        return Section([table(["Case", "True k", "Suggested, by seed"], rows)], targets)
 
-    def _available(self, cases):
-        """Yield each case whose data is there, with its scenes by seed."""
+    def _available(self, cases, targets):
+        """Yield each case whose data is there, with its scenes by seed. Fail the others."""
         for case in cases:
             seeds = case.seeds[:1] if self._quick else case.seeds
             try:
-                scenes = {seed: case.scene(self._folder, seed) for seed in seeds}
+                by_seed = {seed: case.scene(self._folder, seed) for seed in seeds}
             except FileNotFoundError as error:
                 print(f"Skipped {case.name}: {error}", file=sys.stderr)
+                targets[f"{case.name} was run"] = False
             else:
                 print(f"Running {case.name}", file=sys.stderr)
-                yield case, scenes
+                yield case, by_seed
 
     def _best_of(self, peer, case, scenes) -> dict[str, float]:
         """The peer's mean scores, each from whichever of the case's scalings suits it best."""
-        if not case.scalings or (peer.is_slow and not case.with_slow_peers):
+        if not case.scalings or (peer.on_request and peer.name not in case.also):
             return {}
         means = [
             _mean([self._peer_scores.of(peer, scene, scaling) for scene in scenes])
-            for scaling in (case.scalings[:1] if peer.is_slow else case.scalings)
+            for scaling in (case.scalings[:1] if peer.name in SLOW else case.scalings)
         ]
         return {name: _best([mean[name] for mean in means], name) for name in means[0]}
-
-    def _verdict(self, target, is_met) -> str:
-        if self._quick:
-            return target
-        self.all_met &= bool(is_met)
-        return f"{target}: {'met' if is_met else '**missed**'}"
 
 
 def _mean(runs) -> dict[str, float]:

@@ -9,7 +9,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
+from . import scenes
+
 FEWEST_PURE_PIXELS = 20
+SEEDS = range(100, 103)  # none of which was used while the defaults were chosen
+
+
+def of_both_scenes(folder, seed):
+    """Yield the family, the name and the scene of each variation of Samson and Jasper Ridge."""
+    for source, read in (("Samson", scenes.samson), ("Jasper Ridge", scenes.jasper)):
+        for family, name, scene in variations(read(folder), seed):
+            yield family, f"{source}, {name}", scene
 
 
 def variations(scene, seed=0):
