@@ -8,8 +8,10 @@ import pytest
 from sparse_archetypes.blocks.runners import ThreadRunner
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.settings import Settings
+from sparse_archetypes.unmixing.learn.sampling import gather
 from sparse_archetypes.unmixing.maps.mapping import map_spectra
 from sparse_archetypes.unmixing.prepare import screening
+from sparse_archetypes.unmixing.prepare.preparing import Prepared
 from sparse_archetypes.unmixing.prepare.scene import open_scene
 from sparse_archetypes.unmixing.prepare.survey import survey
 from sparse_archetypes.workers import SERIAL
@@ -93,6 +95,30 @@ def test_both_ways_give_the_same_survey(dtype, order, monkeypatch):
             found = survey(scene.blocks, scene.calibration, scene.runner, seed, Reporter(None))
             outcomes.append(vars(found))
         np.testing.assert_equal(*outcomes)
+
+
+@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize("dtype", [np.int16, np.float32])
+def test_both_ways_draw_the_same_sample(dtype, order, monkeypatch):
+    n_compared = 0
+    for seed in range(40):
+        (scene, _, settings), samples = random_case(seed, dtype, order), []
+        scene.cube.data[6, 1] = 500  # a survey would have found the fill value
+        read = scene.calibration.read(next(scene.blocks[0].tiles()))
+        if len(pilot := read.values[read.status == 0]) < 100:
+            continue
+        prepared = Prepared(scene, pilot, np.arange(len(pilot)), len(pilot))
+        for fewest in (np.inf, 0):
+            monkeypatch.setattr(screening, "FEWEST_VALUES", fewest)
+            rng = np.random.default_rng(seed)
+            samples.append(gather(prepared, 30, 1, settings.normalize, rng, Reporter(None))[0])
+        copied, stored = samples
+        assert 10 < len(copied) < 60
+        for name in ("positions", "values", "lengths", "at_ceiling"):
+            np.testing.assert_array_equal(getattr(stored, name), getattr(copied, name))
+        np.testing.assert_allclose(stored.counts, copied.counts, rtol=0.1)
+        n_compared += 1
+    assert n_compared > 15
 
 
 def test_the_lowest_float_is_never_mapped_as_a_measurement(monkeypatch):

@@ -8,18 +8,21 @@ import numpy as np
 from sparse_archetypes.blocks.cutting import Block, lottery
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.subspace import leading_axes
-from sparse_archetypes.unmixing.prepare.calibration import Calibration
+from sparse_archetypes.unmixing.prepare.calibration import Calibration, Status
 from sparse_archetypes.unmixing.prepare.pixels import FitPixels, usable_pixels
 from sparse_archetypes.unmixing.prepare.preparing import Prepared
+from sparse_archetypes.unmixing.prepare.screening import can_screen, large_tiles, rows_of, screen
 
 _MOST_VALUES = 2**22
 _SAMPLE_PIXELS = (5000, 50000)
+_MOST_WIDE_VALUES = 2**24  # overrules the fewest pixels: a fit holds several copies of its sample
 _AXES = 15  # enough for a scene's common materials; each costs a product for every pixel
 
 
 def sample_size(n_bands: int) -> int:
     """Return how many pixels a sample has. Cubes of up to twice as many are fitted whole."""
-    return int(np.clip(_MOST_VALUES // n_bands, *_SAMPLE_PIXELS))
+    size = int(np.clip(_MOST_VALUES // n_bands, *_SAMPLE_PIXELS))
+    return min(size, _MOST_WIDE_VALUES // n_bands)
 
 
 def gather(
@@ -72,26 +75,49 @@ class _Sampler:
         axes = np.ascontiguousarray(axes.T / unit, np.float32)
         precisions = 1 / (np.square(pilot @ axes).mean(axis=0) + np.float32(1e-6))
         draft = cls(axes, precisions, unit, normalize, int(rng.integers(2**31)))
-        usual, high = np.quantile(draft._oddness(pilot, lengths), [0.5, 0.99], axis=1)[..., None]
+        measures = pilot @ axes, lengths / unit
+        usual, high = np.quantile(draft._oddness(*measures), [0.5, 0.99], axis=1)[..., None]
         draft = replace(draft, usual=usual, spread=high - usual + 1e-5)
-        scores = np.minimum(draft._scores(pilot, lengths), 1 / rate)
+        scores = np.minimum(draft._scores(*measures), 1 / rate)
         return replace(draft, rate=rate / scores.mean())
 
     def __call__(self, pixels: FitPixels) -> FitPixels:
-        chances = np.minimum(self.rate * self._scores(pixels.values, pixels.lengths), 1)
-        taken = lottery(pixels.positions, self.seed) < chances
-        sample = pixels[taken]
-        sample.counts[:] /= chances[taken]
-        return sample
+        measures = pixels.values @ self.axes, pixels.lengths / self.unit
+        taken, chances = self._draw(*measures, pixels.positions)
+        return replace(pixels[taken], counts=pixels.counts[taken] / chances)
 
-    def _oddness(self, values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-        squares = np.square(values @ self.axes)
-        beyond = np.square(lengths / self.unit) - squares @ np.ones_like(self.precisions)
+    def from_stored(
+        self, calibration: Calibration, scales: np.ndarray | None, tile: Block
+    ) -> FitPixels:
+        """Draw from a tile that can be screened, and copy only the pixels that are drawn."""
+        factors = np.ones(len(self.axes)) if scales is None else scales.astype(float)
+        screened = screen(calibration, tile, self.axes.T * factors, factors / self.unit)
+        positions = tile.positions().ravel()
+        with np.errstate(over="ignore", invalid="ignore"):  # in the pixels that are not used
+            lengths = np.sqrt(screened.profile.energy, dtype=float)
+            rows, chances = self._draw(screened.products, lengths, positions)
+        is_used = screened.status[rows] == Status.USED
+        rows, counts = rows[is_used], 1 / chances[is_used]
+        read = calibration.read(rows_of(tile, rows))
+        pixels = FitPixels(read.values, read.lengths, counts, read.at_ceiling, positions[rows])
+        return pixels.where(read.lengths > 0).scaled(scales)
+
+    def _draw(
+        self, points: np.ndarray, lengths: np.ndarray, positions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rows drawn and their chances. `points` are on `axes`, `lengths` in `unit`."""
+        chances = np.fmin(self.rate * self._scores(points, lengths), 1)
+        taken = np.flatnonzero(lottery(positions, self.seed) < chances)
+        return taken, chances[taken]
+
+    def _oddness(self, points: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        squares = np.square(points, dtype=np.float32)
+        beyond = np.square(lengths) - squares @ np.ones_like(self.precisions)
         return np.stack([squares @ self.precisions, beyond])
 
-    def _scores(self, values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-        excess = np.maximum((self._oddness(values, lengths) - self.usual) / self.spread, 0)
-        ordinary = lengths / self.unit if self.by_brightness else 1
+    def _scores(self, points: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        excess = np.maximum((self._oddness(points, lengths) - self.usual) / self.spread, 0)
+        ordinary = lengths if self.by_brightness else 1
         return np.asarray(ordinary + np.square(np.square(excess)).sum(axis=0))
 
 
@@ -102,6 +128,10 @@ def _gather_block(
     sampler: _Sampler | None,
     block: Block,
 ) -> list[FitPixels]:
+    block = block.loaded()
+    if sampler is not None and binning == 1 and can_screen(calibration, block):
+        draw = partial(sampler.from_stored, calibration, scales)
+        return [FitPixels.joined(list(map(draw, large_tiles(block))))]
     tiles = (tile.scaled(scales) for tile in usable_pixels(block, calibration, binning))
     if sampler is None:
         return list(tiles)

@@ -71,7 +71,7 @@ class Lines(NamedTuple):
         m, (count, n) = self.data[..., 0].size, axes.shape
         # So that no finite value overflows; and a power of 2, so that whole numbers stay exact.
         scale = 2.0 ** (1 + np.frexp((np.abs(axes) @ self.gain).max(initial=0))[1])
-        table = np.zeros((4 + count + count % 2, n), np.float32)
+        table = np.zeros((4 + count + -count % 3, n), np.float32)
         table[0], table[1], table[4 : 4 + count] = self.gain, self.offset, axes * self.gain / scale
         if scales is not None:
             table[2:4] = table[:2] * scales
@@ -150,7 +150,7 @@ def _multiply(
     run: np.ndarray,
     found: np.ndarray,
 ) -> None:
-    """The rows of `table` are the gain, the offset, both scaled, and an even number of axes."""
+    """The rows of `table` are the gain, the offset, both scaled, and axes in threes."""
     n, width = len(bands), data.shape[1]
     for line in range(len(data)):
         for first in range(0, width, WIDTH):
@@ -176,14 +176,16 @@ def _multiply(
                 value = load(run, bands[j], 0) * table[2, j] + table[3, j]
                 energy = energy + value * value
             store(found, 5, at, energy)
-            for i in range(4, len(table), 2):  # two at a time keep the processor busy
-                one, other = spread(0), spread(0)
+            for i in range(4, len(table), 3):  # fewer leave the processor idle, more need memory
+                one = two = three = spread(0)
                 for j in range(n):
                     stored = load(run, bands[j], 0)
                     one += stored * table[i, j]
-                    other += stored * table[i + 1, j]
+                    two += stored * table[i + 1, j]
+                    three += stored * table[i + 2, j]
                 store(found, 2 + i, at, one)
-                store(found, 3 + i, at, other)
+                store(found, 3 + i, at, two)
+                store(found, 4 + i, at, three)
 
 
 @lean_kernel
