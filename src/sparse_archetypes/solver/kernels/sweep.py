@@ -20,7 +20,8 @@ _PARTS_PER_MERGE = 16  # merging each block alone is slow, and all at once takes
 class Query:
     """What a pass asks of every block. Build it with `make_query`."""
 
-    probes: np.ndarray  # (n, k + directions), in the blocks' dtype
+    probes: np.ndarray  # (n, k + directions + padding), in the blocks' dtype
+    n_directions: int
     scale: float
     program: Program
     shift: np.ndarray
@@ -53,10 +54,12 @@ def make_query(centred_archetypes: np.ndarray, directions: np.ndarray, dtype: ty
     gram = spokes @ spokes.T
     spread = float(np.trace(gram)) / max(k, 1) or 1.0
     scale = spread**0.5
-    probes = np.empty((spokes.shape[1], k + len(directions)), dtype)
+    count = k + len(directions)
+    # BLAS multiplies by eight float32 columns sooner than by six or seven.
+    probes = np.zeros((spokes.shape[1], count + -count % 4 * (dtype is np.float32)), dtype)
     probes[:, :k] = spokes.T / scale
-    probes[:, k:] = directions.T / (np.abs(directions).max(axis=1) + 1e-300)
-    return Query(probes, scale, Program.of(gram + spread, True), spokes @ middle)
+    probes[:, k:count] = directions.T / (np.abs(directions).max(axis=1) + 1e-300)
+    return Query(probes, len(directions), scale, Program.of(gram + spread, True), spokes @ middle)
 
 
 def sweep_block(
@@ -73,8 +76,7 @@ def sweep_block(
         weighted = coordinates.T * weights
         return Sums(weighted @ coordinates, weighted @ rows, energy, np.empty(0), np.empty(0))
 
-    n_directions = products.shape[1] - k
-    prices = np.full((n_directions, CANDIDATES), np.inf, np.float32)
+    prices = np.full((query.n_directions, CANDIDATES), np.inf, np.float32)
     cheapest, linear = np.zeros(prices.shape, np.int64), np.empty((m, k))
     _split_products(products, query.scale, query.shift, linear, prices, cheapest)
     mixing, signal = np.zeros((k, k)), np.zeros((k, n))

@@ -6,15 +6,21 @@ matrix product for each support that is tried.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
 
 from sparse_archetypes.solver.kernels.active_set import solve_rows
 from sparse_archetypes.solver.kernels.compiling import lean_kernel
 
-_WIDTH = 8  # the most vertices: the table doubles with each, and `_look_up` names eight sums
+_WIDTH = 8  # the most vertices: the table doubles with each, and eight sums fill a register
 _SMALLEST_PIVOT = 1e-8  # nearly dependent vertices would fill the table with rounding errors
 _BOLD_TRIES, _TRIES = 3, 24  # a row that still has no solution goes to `solve_rows`
+_BATCH = 256  # rows that are tried together; they stay in the fastest cache
 _ROUNDING = 1e-13  # a weight this little below 0 is 0, or its entry would flip back and forth
 
 
@@ -38,10 +44,45 @@ class Program:
 
     def solve(self, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Overwrite `weights`, the start or zeros, with each row's solution, and return it."""
-        table, y = self.table, np.empty(_WIDTH)
-        if table is None or not _look_up(table, self.gram, linear, weights, self.on_simplex, y):
+        table, room = self.table, (np.empty((_BATCH, _WIDTH + 1)), np.empty((2, _BATCH), np.uint32))
+        if table is None or not _look_up(table, self.gram, linear, weights, self.on_simplex, *room):
             solve_rows(self.gram, linear, weights, self.on_simplex)
         return weights
+
+
+def _try_support(responses: np.ndarray, c: np.ndarray, level: float, found: np.ndarray) -> int:
+    """Write the weights and slacks to `found`. Return a bit for each below its last value."""
+    found[:_WIDTH] = (c - level) @ responses[:-1] + responses[-1]
+    return int((found[:_WIDTH] < found[_WIDTH]) @ (1 << np.arange(_WIDTH)))
+
+
+type_callable(_try_support)(lambda _: lambda responses, c, level, found: types.int64)
+
+
+@lower_builtin(_try_support, types.Array, types.Array, types.Float, types.Array)
+def _try_in_one_register(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Left to itself, numba vectorises over the few terms, which is slower than not at all."""
+    responses, c, found = (
+        context.make_array(signature.args[i])(context, builder, values[i]) for i in (0, 1, 3)
+    )
+    vector, word = ir.VectorType(ir.DoubleType(), _WIDTH), ir.IntType(32)
+    rows, k = builder.bitcast(responses.data, vector.as_pointer()), c.nitems
+
+    def spread(value: Any) -> Any:
+        first = builder.insert_element(ir.Constant(vector, ir.Undefined), value, word(0))
+        return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(word, _WIDTH), None))
+
+    total = cgutils.alloca_once_value(builder, builder.load(builder.gep(rows, [k]), align=8))
+    with cgutils.for_range(builder, k) as loop:
+        place = cgutils.get_item_pointer(context, builder, signature.args[1], c, [loop.index])
+        term = spread(builder.fsub(builder.load(place), values[2]))
+        row = builder.load(builder.gep(rows, [loop.index]), align=8)
+        part = builder.fmul(term, row, flags=["contract"])
+        builder.store(builder.fadd(builder.load(total), part, flags=["contract"]), total)
+    builder.store(builder.load(total), builder.bitcast(found.data, vector.as_pointer()), align=8)
+    floor = spread(builder.load(builder.gep(found.data, [word(_WIDTH)])))
+    is_wrong = builder.fcmp_ordered("<", builder.load(total), floor)
+    return builder.zext(builder.bitcast(is_wrong, ir.IntType(_WIDTH)), ir.IntType(64))
 
 
 @lean_kernel
@@ -51,44 +92,46 @@ def _look_up(
     linear: np.ndarray,
     weights: np.ndarray,
     on_simplex: bool,
-    y: np.ndarray,
+    found: np.ndarray,
+    lists: np.ndarray,
 ) -> bool:
-    """Return whether every row was solved. Those that were not are set to zero."""
+    """Return whether every row was solved. Those that were not are set to zero.
+
+    A batch of rows takes each try together, so that no branch depends on how a row fares. A row of
+    `found` holds the last try's result, and then the lowest value that counts as 0.
+    """
     m, k = linear.shape
+    supports, waiting = lists[0], lists[1]
     everything, is_solved = len(table) - 1, True
     largest = 0.0
     for j in range(k):
         largest = max(largest, gram[j, j])
-    for row in range(m):
-        support, size = 0, 0.0
-        for j in range(k):
-            support |= (weights[row, j] > 0) << j
-            size = max(size, abs(linear[row, j]))
-        support = support or everything
-        floor = -_ROUNDING * size / largest
-        level = linear[row, 0] if on_simplex else 0.0
+    for first in range(0, m, _BATCH):
+        terms, solutions = linear[first:], weights[first:]
+        n_rows = n_waiting = min(_BATCH, m - first)
+        for row in range(n_rows):
+            support, size = 0, 0.0
+            for j in range(k):
+                support |= (solutions[row, j] > 0) << j
+                size = max(size, abs(terms[row, j]))
+            supports[row], waiting[row] = support or everything, row
+            found[row, _WIDTH] = -_ROUNDING * size / largest
         for attempt in range(_TRIES):
-            at = np.uint64(support)
-            # Eight named sums stay in registers, where an array would not.
-            y0 = y1 = y2 = y3 = y4 = y5 = y6 = y7 = 0.0
-            for j in range(k + 1):
-                c = linear[row, j] - level if j < k else 1.0
-                y0, y1 = y0 + c * table[at, j, 0], y1 + c * table[at, j, 1]
-                y2, y3 = y2 + c * table[at, j, 2], y3 + c * table[at, j, 3]
-                y4, y5 = y4 + c * table[at, j, 4], y5 + c * table[at, j, 5]
-                y6, y7 = y6 + c * table[at, j, 6], y7 + c * table[at, j, 7]
-            y[0], y[1], y[2], y[3], y[4], y[5], y[6], y[7] = y0, y1, y2, y3, y4, y5, y6, y7
-            wrong = 0
-            for j in range(_WIDTH):
-                wrong |= (y[j] < floor) << j
-            if not wrong:
-                break
-            # Flipping all that are wrong is quickest; flipping only the first cannot cycle.
-            support ^= wrong if attempt < _BOLD_TRIES else wrong & -wrong
-        if wrong or (on_simplex and not support):
-            support, is_solved = 0, False
-        for j in range(k):
-            weights[row, j] = max(y[j], 0.0) * ((support >> j) & 1)
+            n_tried, n_waiting = n_waiting, 0
+            for place in range(n_tried):
+                own = waiting[place]
+                level = terms[own, 0] if on_simplex else 0.0
+                wrong = _try_support(table[supports[own]], terms[own], level, found[own])
+                # Flipping all that are wrong is quickest; flipping only the first cannot cycle.
+                supports[own] ^= wrong if attempt < _BOLD_TRIES else wrong & -wrong
+                waiting[np.uint64(n_waiting)] = own
+                n_waiting += wrong != 0
+        for place in range(n_waiting):
+            supports[waiting[place]], is_solved = 0, False
+        for row in range(n_rows):
+            is_solved &= (supports[row] != 0) | (not on_simplex)
+            for j in range(k):
+                solutions[row, j] = max(found[row, j], 0.0) * ((supports[row] >> j) & 1)
     return is_solved
 
 

@@ -77,7 +77,8 @@ class Lines(NamedTuple):
             table[2:4] = table[:2] * scales
         found = np.empty((len(Profile._fields) + len(table) - 4, m + WIDTH), np.float32)
         limits, has_scales = self._limits(nodata), scales is not None
-        _multiply(self.data, self.bands, table, limits, has_scales, self._run(), found)
+        run = _lanes(self.data.shape[2])
+        _multiply(self.data, self.bands, table, limits, has_scales, run, found)
         profile, scaled = np.split(found[:, :m], [len(Profile._fields)])
         products = scaled[:count] * np.float64(scale)
         if self.offset.any():
@@ -93,13 +94,13 @@ class Lines(NamedTuple):
         the sums, and their errors are NaN.
         """
         (m, k), n = amounts.shape, len(self.bands)
-        table = np.empty((n, 3 + k), np.float32)
+        table = np.zeros((n, 3 + k + -k % 3), np.float32)
         table[:, 0], table[:, 1], table[:, 2] = self.gain, self.offset, weights
-        table[:, 3:] = spectra.T
+        table[:, 3 : 3 + k] = spectra.T
         inverses = (sizes > 0) / np.clip(sizes, *_SIZES, dtype=float)
         found, sums = np.empty((2, m + WIDTH), np.float32), np.zeros(n)
-        scaled = np.zeros((k + 1, WIDTH), np.float32)
-        _subtract(self.data, self.bands, table, amounts, inverses, self._run(), scaled, found, sums)
+        run, scaled = _lanes(self.data.shape[2]), _lanes(table.shape[1] - 2)
+        _subtract(self.data, self.bands, table, amounts, inverses, run, scaled, found, sums)
         with np.errstate(all="ignore"):
             plain, weighted = found[:, :m] / inverses**2  # 0 / 0 for those left out
         return plain, weighted, sums
@@ -113,11 +114,11 @@ class Lines(NamedTuple):
         with np.errstate(over="ignore"):
             return np.array([nodata, low, nodata if nodata > 0 else np.inf], np.float32)
 
-    def _run(self) -> np.ndarray:
-        """Return room for one run of pixels, beginning at a line of the cache."""
-        size = self.data.shape[2] * WIDTH
-        room = np.zeros(size + _CACHE_LINE // 4, np.float32)
-        return room[-room.ctypes.data % _CACHE_LINE // 4 :][:size].reshape(-1, WIDTH)
+
+def _lanes(count: int) -> np.ndarray:
+    """Return `count` rows of zeros for one run of pixels, beginning at a line of the cache."""
+    room = np.zeros(count * WIDTH + _CACHE_LINE // 4, np.float32)
+    return room[-room.ctypes.data % _CACHE_LINE // 4 :][: count * WIDTH].reshape(-1, WIDTH)
 
 
 @lean_kernel
@@ -200,26 +201,33 @@ def _subtract(
     found: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """A row of `table` holds a band's gain, offset and weight, and then the spectra."""
-    k, width = amounts.shape[1], data.shape[1]
+    """A row of `table` holds a band's gain, offset and weight, and then the spectra in threes."""
+    k, n, width = amounts.shape[1], len(bands), data.shape[1]
     for line in range(len(data)):
         for first in range(0, width, WIDTH):
             _fetch(data[line], first, bands, run)
             at = line * width + first
-            store(scaled, k, 0, spread(0))
+            store(scaled, 0, 0, spread(0))
             for lane in range(WIDTH if first + WIDTH < width else width - first):
-                scaled[k, lane] = inverses[at + lane]
+                scaled[0, lane] = inverses[at + lane]
                 for i in range(k):
-                    scaled[i, lane] = amounts[at + lane, i] * inverses[at + lane]
-            inverse, plain, weighted = load(scaled, k, 0), spread(0), spread(0)
-            for j in range(len(bands)):
+                    scaled[1 + i, lane] = amounts[at + lane, i] * inverses[at + lane]
+            inverse = load(scaled, 0, 0)
+            for j in range(n):
                 value = kept(load(run, bands[j], 0) * table[j, 0] + table[j, 1], inverse)
                 sums[j] += total(value)
-                error = value * inverse
-                for i in range(k):
-                    error -= load(scaled, i, 0) * table[j, 3 + i]
-                squared = error * error
-                plain += squared
-                weighted += squared * table[j, 2]
-            store(found, 0, at, plain)
-            store(found, 1, at, weighted)
+                store(run, bands[j], 0, value * inverse)
+            for i in range(0, k, 3):  # as many amounts as stay in the registers
+                one, two = load(scaled, 1 + i, 0), load(scaled, 2 + i, 0)
+                three, plain, weighted = load(scaled, 3 + i, 0), spread(0), spread(0)
+                for j in range(n):
+                    error = load(run, bands[j], 0) - one * table[j, 3 + i]
+                    error = error - two * table[j, 4 + i] - three * table[j, 5 + i]
+                    if i + 3 < k:
+                        store(run, bands[j], 0, error)
+                    else:
+                        squared = error * error
+                        plain += squared
+                        weighted += squared * table[j, 2]
+                store(found, 0, at, plain)
+                store(found, 1, at, weighted)
