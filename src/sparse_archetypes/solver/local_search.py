@@ -159,9 +159,9 @@ def _most_redundant(descent: Descent) -> list[int]:
 def _worst_fitted(rows: Rows, archetypes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Return a badly fitted row whose error many rows share, so that it is not mere noise."""
     vertices, dtype = archetypes - rows.centre, rows.centred.dtype
-    mixed = simplex_weights(rows.centred, vertices).astype(dtype) @ vertices.astype(dtype)
-    errors = rows.centred - mixed
-    errors /= np.abs(errors).max() or 1.0
+    errors = simplex_weights(rows.centred, vertices).astype(dtype) @ vertices.astype(dtype)
+    np.subtract(rows.centred, errors, out=errors)  # in place, since wide rows fill memory
+    errors /= max(errors.max(), -errors.min()) or 1.0
     sizes = np.einsum("ij,ij->i", errors, errors) + np.float64(1e-30)
     chances = rows.weights * sizes
     drawn = rng.choice(len(rows), _CANDIDATES, p=chances / chances.sum())

@@ -7,6 +7,7 @@ from sparse_archetypes.solver.kernels.tabulated import Program
 from sparse_archetypes.workers import SERIAL, Workers
 
 _ROWS_PER_BLOCK = 1024
+_VALUES_PER_BLOCK = 2**20  # a block is copied to float64
 _FEW_VERTICES = 400  # with more, their Gram matrix would cost more than pricing them
 
 
@@ -42,13 +43,15 @@ def simplex_weights(
     program, shift = Program.of(simplex_gram(centred), True), centred @ centre
     weights = np.zeros((len(points), len(vertices)))
 
+    size = min(_ROWS_PER_BLOCK, -(-_VALUES_PER_BLOCK // len(centre)))
+
     def solve_block(start: int) -> None:
-        block = slice(start, start + _ROWS_PER_BLOCK)
+        block = slice(start, start + size)
         linear = points[block] @ centred.T
         linear -= shift
         program.solve(linear, weights[block])
 
-    for _ in workers.map(solve_block, range(0, len(points), _ROWS_PER_BLOCK)):
+    for _ in workers.map(solve_block, range(0, len(points), size)):
         pass
     return weights
 
