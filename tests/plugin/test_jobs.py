@@ -7,6 +7,7 @@ import pytest
 from napari.utils.notifications import notification_manager
 
 import sparse_archetypes as sa
+from sparse_archetypes.compile_notice import COMPILING, announce_compile
 from sparse_archetypes.plugin.panels import run_panel
 
 
@@ -124,3 +125,11 @@ def test_a_warning_in_the_worker_reaches_napari_safely(user, viewer, stack, monk
         user.run(3)
     assert notification_manager.records[-1].message == "Mind the gap."
     assert not [record for record in qtlog.records if "thread" in record.message]
+
+
+def test_the_bar_says_when_a_kernel_compiles(user, running):
+    def is_told():
+        announce_compile()  # again and again, since the fit's own reports replace it
+        return user["progress"].text() == COMPILING
+
+    user.wait_until(is_told)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparse_archetypes.blocks.runners import Runner, ThreadRunner
+from sparse_archetypes.compile_notice import COMPILING, on_compile
 from sparse_archetypes.progress import Progress, ProgressCallback, Reporter
 from sparse_archetypes.settings import Settings
 from sparse_archetypes.workers import Workers, threads
@@ -65,4 +66,5 @@ def _bar() -> Iterator[ProgressCallback]:
 
     with progress.Progress(console=console.Console(stderr=True)) as bar:
         task = bar.add_task("Starting", total=1)
-        yield lambda update: bar.update(task, completed=update.fraction, description=update.stage)
+        with on_compile(lambda: bar.update(task, description=COMPILING, refresh=True)):
+            yield lambda now: bar.update(task, completed=now.fraction, description=now.stage)

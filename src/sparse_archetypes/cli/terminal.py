@@ -1,6 +1,7 @@
 """What the commands show: a progress bar, a result's summary, and JSON."""
 
 import contextlib
+import functools
 import json
 import sys
 from collections.abc import Iterable, Iterator
@@ -11,6 +12,7 @@ import click
 
 from sparse_archetypes.cautions import Caution
 from sparse_archetypes.cli.flag_wording import as_flag, with_flags
+from sparse_archetypes.compile_notice import COMPILING
 from sparse_archetypes.io.result_record import plain
 from sparse_archetypes.progress import Progress, ProgressCallback
 from sparse_archetypes.report import findings
@@ -21,11 +23,27 @@ from sparse_archetypes.wording import one_line
 
 @contextlib.contextmanager
 def progress_bar(label: str, *, quiet: bool = False) -> Iterator[ProgressCallback | None]:
-    """Yield a progress callback that draws a bar, or None if standard error is no terminal."""
-    if quiet or not sys.stderr.isatty():
-        yield None
-        return
+    """Yield a progress callback that draws a bar, or None if standard error is no terminal.
 
+    With or without the bar, a line says when the work has to wait for the compiler.
+    """
+    from sparse_archetypes.unmixing.warm_up import shared_compiling
+
+    with shared_compiling(None if quiet else _say_compiling):
+        if quiet or not sys.stderr.isatty():
+            yield None
+        else:
+            with _bar(label) as show:
+                yield show
+
+
+@functools.cache  # so that it is said once
+def _say_compiling() -> None:
+    print(f"{COMPILING}. This takes some seconds.", file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def _bar(label: str) -> Iterator[ProgressCallback]:
     from rich import progress
     from rich.console import Console
 

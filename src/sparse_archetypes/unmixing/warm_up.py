@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 
+from sparse_archetypes.compile_notice import on_compile
 from sparse_archetypes.solver.kernels.archetype_step import refit
-from sparse_archetypes.solver.kernels.compiling import on_compile
 from sparse_archetypes.unmixing.maps.projection import Projection
 from sparse_archetypes.workers import thread_count
 

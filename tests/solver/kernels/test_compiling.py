@@ -8,7 +8,8 @@ import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from sparse_archetypes.solver.kernels.compiling import kernel, on_compile
+from sparse_archetypes.compile_notice import on_compile
+from sparse_archetypes.solver.kernels.compiling import kernel
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from typing import Any
 from psygnal import Signal
 from qtpy.QtCore import QObject, QTimer
 
+from sparse_archetypes.compile_notice import COMPILING, on_compile
 from sparse_archetypes.progress import Cancelled, Progress, ProgressCallback
 
 Work = Callable[[ProgressCallback], Any]
@@ -40,7 +41,8 @@ class Job(threading.Thread):
 
     def run(self) -> None:
         try:
-            self._outcome = self._work(self._report)
+            with on_compile(self._say_compiling):
+                self._outcome = self._work(self._report)
         except Exception as error:  # noqa: BLE001 - raised again by outcome()
             self._error = error
 
@@ -49,6 +51,9 @@ class Job(threading.Thread):
         if self._error is not None:
             raise self._error
         return self._outcome
+
+    def _say_compiling(self) -> None:
+        self.progress = Progress(COMPILING, self.progress.fraction if self.progress else 0)
 
     def _report(self, progress: Progress) -> None:
         if self.is_cancelled or not threading.main_thread().is_alive():

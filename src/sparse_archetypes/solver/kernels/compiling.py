@@ -1,4 +1,4 @@
-"""How every numba kernel is compiled and cached, and how a caller hears of a compile."""
+"""How every numba kernel is compiled and cached."""
 
 import gc
 import pickle
@@ -11,6 +11,8 @@ import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.serialize import dumps
 
+from sparse_archetypes.compile_notice import announce_compile
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise. That breaks `np.isfinite`, which numba computes
@@ -22,8 +24,6 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "no_cfunc_wrapper": True,  # no kernel is passed as a value, and the wrapper takes time to build
 }
-
-_listeners: list[Callable[[], object]] = []
 
 
 def kernel(function: Function) -> Function:
@@ -60,21 +60,6 @@ def _without_collecting() -> Iterator[None]:
             gc.enable()
 
 
-@contextmanager
-def on_compile(listener: Callable[[], object]) -> Iterator[None]:
-    """Call `listener` whenever a kernel begins to compile, but not when one is loaded from disk.
-
-    It is called on the thread that compiles, which may be a worker's or another fit's: all wait
-    for the one compiler. So it must be safe on any thread, and must not wait for a kernel. What it
-    raises, such as `Cancelled`, stops that compile and reaches the caller of the kernel.
-    """
-    _listeners.append(listener)
-    try:
-        yield
-    finally:
-        _listeners.remove(listener)
-
-
 class _KernelCache:
     """What numba asks of a cache, with every failure of the disk turned into a miss."""
 
@@ -95,8 +80,7 @@ class _KernelCache:
             except Exception:  # noqa: BLE001  # a damaged pickle can raise anything
                 self.flush()  # so that the new code can be saved
         if loaded is None:
-            for listener in list(_listeners):
-                listener()
+            announce_compile()
         return loaded
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
