@@ -8,7 +8,7 @@ import numpy as np
 from sparse_archetypes.progress import SILENT, Reporter
 from sparse_archetypes.solver.kernels.archetype_step import archetype_step
 from sparse_archetypes.solver.kernels.hull import Hull, WorkingSetHull, make_hull, settle
-from sparse_archetypes.solver.kernels.rows import Rows, Sweepable
+from sparse_archetypes.solver.kernels.rows import Rows
 from sparse_archetypes.solver.kernels.sweep import Sums
 
 _CALM_SWEEPS = 3  # one small gain can be a pause while the extrapolation or the hull catches up
@@ -60,7 +60,7 @@ class Descent:
     best: State
 
     def __init__(
-        self, rows: Sweepable, problem: Problem, start: np.ndarray, hull: Hull | None = None
+        self, rows: Rows, problem: Problem, start: np.ndarray, hull: Hull | None = None
     ) -> None:
         self.rows, self.problem = rows, problem
         self.history: list[float] = []
@@ -77,7 +77,7 @@ class Descent:
 
     def continued(
         self,
-        rows: Sweepable | None = None,
+        rows: Rows | None = None,
         problem: Problem | None = None,
         start: np.ndarray | None = None,
     ) -> "Descent":
@@ -263,7 +263,7 @@ class Descent:
     def _seed_for_unused(self, state: State) -> tuple[int, np.ndarray] | None:
         """Return a free archetype that no row uses, and the worst-fitted row to move it to."""
         usage = state.sums.mixing.diagonal()[self._free]
-        if usage.all() or not self._reseeds_left or not isinstance(self.rows, Rows):
+        if usage.all() or not self._reseeds_left:
             return None
         self._reseeds_left -= 1
         worst = np.argmax(self.rows.weights * self.rows.squared_errors(state.archetypes))

@@ -5,7 +5,7 @@ import numpy as np
 from sparse_archetypes.progress import Reporter
 from sparse_archetypes.solver.kernels.active_set import solve_each, solve_rows
 from sparse_archetypes.solver.kernels.compiling import lean_kernel
-from sparse_archetypes.solver.kernels.rows import Rows, Sweepable
+from sparse_archetypes.solver.kernels.rows import Rows
 from sparse_archetypes.solver.kernels.sweep import CANDIDATES
 
 
@@ -82,9 +82,9 @@ class WorkingSetHull:
 Hull = WholeHull | WorkingSetHull
 
 
-def make_hull(rows: Sweepable, targets: np.ndarray) -> Hull:
+def make_hull(rows: Rows, targets: np.ndarray) -> Hull:
     """Return the kind of hull that suits `rows`, roughly settled on `targets`."""
-    if isinstance(rows, Rows) and rows.few:
+    if rows.few:
         return WholeHull(rows, len(targets))
     hull = WorkingSetHull(rows.centre, len(targets))
     for _ in range(2):
@@ -93,7 +93,7 @@ def make_hull(rows: Sweepable, targets: np.ndarray) -> Hull:
 
 
 def settle(
-    hull: Hull, rows: Sweepable, targets: np.ndarray, tolerance: float, report: Reporter
+    hull: Hull, rows: Rows, targets: np.ndarray, tolerance: float, report: Reporter
 ) -> np.ndarray:
     """Return the nearest hull points, their summed squared distance right to `tolerance`."""
     points = hull.nearest(targets)

@@ -1,7 +1,6 @@
 """The data as the solver sees it: weighted rows that can be swept."""
 
 import copy
-from typing import Protocol
 
 import numpy as np
 
@@ -13,15 +12,6 @@ from sparse_archetypes.workers import SERIAL, Workers
 _VALUES_PER_BLOCK = 2**19  # a sweep reads a block twice, so it should stay in the processor's cache
 # Up to here the rows' Gram matrix is cheaper than pricing them. Wide rows make pricing dearer.
 _FEW_ROWS, _FEW_WIDE_ROWS = 400, 1000
-
-
-class Sweepable(Protocol):
-    """Rows in memory, on disk or on a cluster."""
-
-    centre: np.ndarray
-
-    def sweep(self, archetypes: np.ndarray, directions: np.ndarray) -> Sums:
-        """Project every row on the archetypes, and price it against the directions."""
 
 
 class Rows:

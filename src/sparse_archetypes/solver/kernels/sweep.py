@@ -1,7 +1,6 @@
 """One pass over the rows, block by block: all that a descent ever learns of the data.
 
-A block's `Sums` are small and add up, so the same code serves an array in memory, a file that is
-larger than memory, and a cluster.
+A block's `Sums` are small and add up, so threads can share a pass.
 """
 
 from collections.abc import Iterable
