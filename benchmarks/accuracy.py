@@ -12,7 +12,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from accuracy_cases import cases, rare, steps
+from accuracy_cases import cases, rare, steps, variations
 from accuracy_cases.cases import SLOW
 from accuracy_cases.peers import PEERS, PeerScores
 from accuracy_cases.tables import Tables
@@ -21,7 +21,8 @@ from threadpoolctl import threadpool_limits
 
 TABLES = {
     "real": lambda tables, run: tables.scores(cases.REAL),
-    "variations": lambda tables, run: tables.variations(),
+    "variations": lambda tables, run: tables.variations(variations.of_both_scenes),
+    "others": lambda tables, run: tables.variations(variations.of_other_scenes),
     "simulated": lambda tables, run: tables.scores(cases.SIMULATED),
     "patches": lambda tables, run: rare.patches(run.data, run.quick),
     "river": lambda tables, run: rare.river(run.data, run.quick),

@@ -53,6 +53,12 @@ def test_ordinary_variations_are_right_or_say_that_they_are_not(data_dir):
     assert sum(bool(result.warnings) for result, _ in runs) <= 5
 
 
+def test_pure_panels_in_few_bands_are_not_taken_for_mixtures(data_dir):
+    panels = scenes.stored(data_dir, "muufl_panels")
+    scene = next(scene for _, name, scene in variations.variations(panels) if name == "8 bands")
+    assert score_defaults(scene, 5)["angle"] < 4
+
+
 @pytest.mark.parametrize("side", [2, 10])
 @pytest.mark.parametrize("read", [scenes.samson, scenes.jasper])
 def test_a_patch_of_a_mineral_is_found_or_named(data_dir, read, side):

@@ -50,13 +50,13 @@ class Tables:
         header = ["Case", "Score", "Ours", "Our worst seed", *(peer.name for peer in peers)]
         return Section([table(header, rows)], targets)
 
-    def variations(self) -> Section:
+    def variations(self, vary) -> Section:
         """Peers see the first seed's scenes, and keep the better of both scalings on each."""
         peers = [peer for peer in self._peers if peer.name in ("SPAMS", "VCA", "N-FINDR")]
         ours, theirs, n_unwarned = defaultdict(list), defaultdict(list), 0
         seeds = variations.SEEDS[: 1 if self._quick else None]
         for seed in seeds:
-            for family, name, scene in variations.of_both_scenes(self._folder, seed):
+            for family, name, scene in vary(self._folder, seed):
                 result, scores = fit_and_score(scene, seed)
                 n_unwarned += scores["angle"] > 6 and not result.warnings
                 warned = ", with a warning" if result.warnings else ""
@@ -66,7 +66,7 @@ class Tables:
                         case = Case(name, None, scalings=("unit", "raw"))
                         theirs[key].append([self._best_of(p, case, [scene]) for p in peers])
         rows = []
-        for family in [*variations.FAMILIES, "All"]:
+        for family in sorted(ours, key=lambda family: family == "All"):
             angles, (worst, name) = np.array([run[0] for run in ours[family]]), max(ours[family])
             means = [_mean(runs)["angle"] for runs in zip(*theirs[family], strict=True)]
             cells = _marking_best([angles.mean(), *means], "angle")
@@ -78,7 +78,7 @@ class Tables:
             "at most 3 over 4 degrees": np.sum(angles > 4) <= 3 * len(seeds),
             "none over 6 degrees without a warning": not n_unwarned,
         }
-        return Section([table(header, rows)], targets)
+        return Section([table(header, rows)], targets if vary is variations.of_both_scenes else {})
 
     def counts(self, cases) -> Section:
         rows, targets = [], {}

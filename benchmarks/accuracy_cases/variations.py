@@ -22,6 +22,18 @@ def of_both_scenes(folder, seed):
             yield family, f"{source}, {name}", scene
 
 
+def of_other_scenes(folder, seed):
+    """Yield the same for three scenes with more materials. Here the family is the scene."""
+    others = {
+        "HySU, targets": scenes.hysu(folder, "targets"),
+        "MUUFL panels": scenes.stored(folder, "muufl_panels"),
+        "Salinas-A": scenes.stored(folder, "salinas_a"),
+    }
+    for source, original in others.items():
+        for _, name, scene in variations(original, seed):
+            yield source, name, scene
+
+
 def variations(scene, seed=0):
     """Yield each variation's family, name and scene."""
     rng = np.random.default_rng(seed)

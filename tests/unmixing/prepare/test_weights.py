@@ -29,6 +29,12 @@ def test_noisy_bands_are_named_and_take_no_archetype(spoiled):
     assert matched_angle(alike.spectra[:, others], spectra[:, others]) > 5
 
 
+def test_noisy_bands_are_found_among_bands_with_no_noise_at_all(peaks):
+    cube = peaks(3)[np.indices((60, 60))[0] // 20]
+    cube[..., NOISY] += np.random.default_rng(1).normal(0, 1, (60, 60, 3))
+    assert_array_equal(np.flatnonzero(unmix(cube, 3).band_weights < 0.5), NOISY)
+
+
 @pytest.mark.parametrize("way", ["fixed", "apply"])
 def test_the_maps_are_weighted_too(spoiled, simulate, way):
     cube, spectra, weights = spoiled

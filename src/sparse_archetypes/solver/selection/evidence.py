@@ -30,7 +30,7 @@ def lacks_pure_rows(
 
     The rows must form a flat simplex, and one of three things must hold: they pile up at no
     corner; their piles are far too tight to account for what sticks out; or nothing varies but
-    noise, and that is too little.
+    noise, that is too little, and the piles are low.
 
     `noise` is each feature's variance, if nothing else varies. `purity` is each row's shares and
     its weight in a pile, if those are not to be its place in the simplex and its own weight.
@@ -44,9 +44,10 @@ def lacks_pure_rows(
     excess = weights @ np.square(points - places @ corners).sum(axis=1)
     shares, in_piles = purity or (places, weights)
     variation = max(_scatter(points[is_pure]) for is_pure in shares.T > PURE)
-    if piles(shares, in_piles).max() < PILED or excess > _BEYOND_VARIATION * variation:
+    highest = piles(shares, in_piles).max()
+    if highest < PILED or excess > _BEYOND_VARIATION * variation:
         return True
-    if noise is None:
+    if noise is None or highest > 2 * PILED:  # in few bands, variation can pass for noise
         return False
     blur = float(np.sum(np.square(axes) @ noise))
     return bool(

@@ -28,11 +28,11 @@ from sparse_archetypes.unmixing.prepare.preparing import prepare
 from sparse_archetypes.unmixing.prepare.scene import open_scene
 
 MAX_SUGGESTED = 12
-_WORTHWHILE = 0.01  # of all the variation in shape
-_ABOVE_NOISE = 2.0
-_DOMINANT = 0.15  # of that variation
-_CLIFF = 4.0
-_ROUNDING = 1e-11
+_WORTHWHILE = 0.01  # of all the variation in shape; a material's own variation is mostly less
+_ABOVE_NOISE = 2.0  # chance alone lifts the strongest direction of noise above the others
+_DOMINANT = 0.15  # of that variation: too strong for noise, whatever the bands predict
+_CLIFF = 4.0  # natural variation falls off by degrees, and the last of a few exact spectra at once
+_ROUNDING = 1e-11  # of the energy, in float32
 
 
 @dataclass(frozen=True, eq=False)

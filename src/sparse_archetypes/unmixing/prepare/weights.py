@@ -26,7 +26,7 @@ def noise_weights(noise: Noise) -> np.ndarray:
     variance, so that the noisier a band is, the less noise it brings into the fit.
     """
     variances, means = noise.usual, np.maximum(noise.means, 0)
-    is_lit = (means > 0) & (variances > 0)
+    is_lit = means > 0
     if not is_lit.any() or not noise.is_known:
         return np.ones(len(variances))
     as_photons = means * np.median(noise.variances[is_lit] / means[is_lit])
