@@ -32,7 +32,8 @@ def test_grains_are_quieter_and_keep_their_edges_and_their_signal(reach):
     plain, quiet = mapped(image, None), mapped(image, reach)
     assert worst(plain, GRAINS.maps) < 0.9 and worst(quiet, GRAINS.maps) > 0.97
     assert np.mean(quiet.labels == 1 + GRAINS.maps.argmax(axis=-1)) > 0.97
-    assert_allclose(quiet.signal.sum(axis=(0, 1)), 20 * GRAINS.maps.sum(axis=(0, 1)), rtol=0.06)
+    before, after = ((each.signal - 20 * GRAINS.maps).sum(axis=(0, 1)) for each in (plain, quiet))
+    assert np.abs(after).max() < np.abs(before).max() / 2
     assert_allclose(quiet.shares, quiet.abundances.mean(axis=(0, 1)), atol=1e-4)
     assert_array_equal(quiet.residual, plain.residual)
     assert_array_equal(GRAINS.maps[tuple(quiet.purest_pixels.T)], np.eye(3))

@@ -20,10 +20,11 @@ from sparse_archetypes.unmixing.maps.lazy import lazy_maps
 from sparse_archetypes.unmixing.maps.mapping import Mapped, map_spectra
 from sparse_archetypes.unmixing.maps.projection import Maps
 from sparse_archetypes.unmixing.prepare.calibration import Calibration, Status
-from sparse_archetypes.unmixing.prepare.neighbours import LONGEST_REACH, averaged
+from sparse_archetypes.unmixing.prepare.neighbours import averaged
 from sparse_archetypes.unmixing.prepare.scene import open_scene
 from sparse_archetypes.wording import counted
 
+_LONGEST_REACH = 13  # pixels, for "auto"
 _QUIET = 0.03  # noise in a share at which "auto" stops: more averaging would only cost detail
 _ALIKE = 0.3  # of the signal's variance: if neighbours share less, averaging mostly mixes materials
 _JUDGED_REACH = 128  # pixels around one that is mapped, on which that is judged
@@ -44,7 +45,7 @@ def smoothed(mapped: Mapped, settings: Settings, report: Reporter) -> Mapped:
         if not (noise.is_image or (noise.is_known and _are_alike(image, mapped.tally.purest[0]))):
             note = "The maps were not smoothed: neighbouring pixels have too little in common."
             return replace(mapped, scene=scene.remarking([note]))
-        tolerance, reach = _QUIET * span.separation, LONGEST_REACH
+        tolerance, reach = _QUIET * span.separation, _LONGEST_REACH
     average = partial(_averaged_image, span, tolerance, reach)
     if isinstance(image, np.ndarray) and math.prod(image.shape[:-1]) <= 4 * _SIDE**2:
         image = average(image)
@@ -155,15 +156,21 @@ def _averaged_image(span: _Span, tolerance: float, reach: int, image: np.ndarray
     positions = np.flatnonzero(np.isfinite(rows[:, -1]))
     points, variances, is_used = rows[positions, :-2], rows[positions, -2], rows[positions, -1] > 0
     if is_used.any():
-        shape = image.shape[:-1]
-        points = averaged(
-            points, variances, positions, shape, tolerance=tolerance, reach=reach, growth=2
-        )
+        shape, strides = image.shape[:-1], _strides(reach)
+        points = averaged(points, variances, positions, shape, tolerance=tolerance, strides=strides)
         least = _LIT * np.linalg.norm(span.noise.means @ span.to_white)
         is_used |= np.linalg.norm(points, axis=1) > least
     result = np.full((len(rows), points.shape[1]), np.nan, np.float32)
     result[positions[is_used]] = points[is_used] @ span.from_white
     return result.reshape(*image.shape[:-1], -1)
+
+
+def _strides(reach: int) -> list[int]:
+    """They double, and add up to `reach`. A last short one wipes out the grid that they leave."""
+    strides: list[int] = []
+    while (left := reach - 1 - sum(strides)) > 0:
+        strides.append(min(2 ** len(strides), left))
+    return [*strides, 1]
 
 
 def _in_squares(average: Any, image: Any, reach: int) -> Any:

@@ -6,10 +6,11 @@ it stands clear of that noise.
 """
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
-LONGEST_REACH = 13  # pixels: three rounds, which can cut the noise 27 times
+_STRIDES = (1, 3, 9)  # three rounds, which can cut the noise 27 times
 _ALIKE_DEVIATIONS = 1.0  # of the distance between two noisy copies; further off, weights fade
 
 
@@ -20,9 +21,8 @@ def averaged(
     shape: tuple[int, ...],
     *,
     tolerance: float,
-    reach: int = LONGEST_REACH,
+    strides: Sequence[int] = _STRIDES,
     step: int = 1,
-    growth: int = 3,
 ) -> np.ndarray:
     """Return the averaged points.
 
@@ -36,19 +36,17 @@ def averaged(
         Rising indices into the flattened image of this `shape`. Neighbours are in its last 2 axes.
     tolerance : float
         A point is left alone once its noise is this share of its length.
-    reach : int
-        How many neighbours away the furthest may be.
+    strides : sequence of int
+        How many neighbours away those of each round are.
     step : int
         Pixels from one neighbour to the next, if they are bins.
-    growth : int
-        Of the distance from round to round. 2 takes more rounds, but leaves no grid in a picture.
     """
     # A pixel with no photon has no variance by its own account, and would match nothing.
     variances = (variances + 0.05 * variances.mean() + 1e-12).astype(np.float32)
     points = points.astype(np.float32)
     d, (height, width) = points.shape[1], (1, *shape)[-2:]
     spread = np.float32((2 / d) ** 0.5)
-    for stride in _strides(reach, growth):
+    for stride in strides:
         noisy = np.flatnonzero(d * variances > tolerance**2 * np.einsum("ij,ij->i", points, points))
         own, own_variances, places = points[noisy], variances[noisy], positions[noisy]
         rows, columns = places // width % height, places % width
@@ -69,10 +67,3 @@ def averaged(
             noise += np.square(weights) * their_variances
         points[noisy], variances[noisy] = sums / totals[:, None], noise / np.square(totals)
     return points
-
-
-def _strides(reach: int, growth: int) -> list[int]:
-    strides: list[int] = []
-    while sum(strides) < reach:
-        strides.append(min(growth ** len(strides), reach - sum(strides)))
-    return strides
