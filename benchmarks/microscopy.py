@@ -2,7 +2,8 @@
 
 python benchmarks/microscopy.py [CASE ...] [--seeds N] [--write]
 
-Every case is simulated. MCR-ALS needs `pip install pymcr`.
+Every case is simulated but "real", whose EELS map is read from the folder of scenes.
+MCR-ALS needs `pip install pymcr`.
 """
 
 import logging
@@ -15,6 +16,8 @@ import numpy as np
 from harness import command_line, silence, table, write_section
 from scipy.ndimage import gaussian_filter
 from scipy.optimize import linear_sum_assignment
+from skimage.color import rgb2hed
+from skimage.data import immunohistochemistry
 from skimage.measure import block_reduce
 
 import sparse_archetypes as sa
@@ -162,6 +165,13 @@ def mcr_als(rows, k):
     return model.ST_opt_, model.C_opt_
 
 
+def prepared(result, cube):
+    """The image as `result` saw it, on the bands that it used."""
+    rows = [sa.prepared_spectrum(result, cube, pixel) for pixel in np.ndindex(cube.image_shape)]
+    rows = np.nan_to_num(rows)[:, np.isfinite(result.spectra[0])]
+    return rows.reshape(*cube.image_shape, -1)
+
+
 def peer_outcome(peer, image, k, smoothing):
     """Where we average pixels, the peer learns from bins, and its maps are smoothed as ours are."""
     if not smoothing:
@@ -175,11 +185,8 @@ def scores(case, seed, peers):
     truth = case.make(seed)
     cube, k = truth.cube, len(truth.spectra)
     plain, ours = sa.unmix(cube, k), sa.unmix(cube, k, **case.options)
-    outcomes = [(result.spectra, result.amounts) for result in (plain, ours)]
-    pixels = np.ndindex(cube.image_shape)
-    rows = np.nan_to_num([sa.prepared_spectrum(ours, cube, pixel) for pixel in pixels])
-    used = np.isfinite(ours.spectra[0])
-    image = rows[:, used].reshape(*cube.image_shape, -1)
+    image, used = prepared(ours, cube), np.isfinite(ours.spectra[0])
+    outcomes = [(np.where(used, each.spectra, np.nan), each.amounts) for each in (plain, ours)]
     for peer in peers:
         with silence():
             found, maps = peer_outcome(peer, image, k, ours.settings["smoothing"])
@@ -192,24 +199,63 @@ def scores(case, seed, peers):
     ]
 
 
-def main():
-    parser = command_line(__doc__, CASES)
-    parser.add_argument("--seeds", type=int, default=5, help="scenes for each case")
-    parser.add_argument("--write", action="store_true", help=f"put the table in {PAGE.name}")
-    arguments = parser.parse_args()
-    peers = {"KL-NMF": kl_nmf} | ({"MCR-ALS": mcr_als} if find_spec("pymcr") else {})
+def described(options):
+    return ", ".join(f"`{name}={value!r}`" for name, value in options.items()).replace("'", '"')
+
+
+def simulated_table(cases, n_seeds, peers):
     rows = []
-    for case in (CASES[name] for name in arguments.names or CASES):
-        found = np.array([scores(case, seed, peers.values()) for seed in range(arguments.seeds)])
+    for case in cases:
+        found = np.array([scores(case, seed, peers.values()) for seed in range(n_seeds)])
         plain, ours, *others = np.median(found, axis=0)
         worst = found[:, 1, 0].min(), found[:, 1, 1].max()
         cells = [f"{r:.2f}, {angle:.1f}°" for r, angle in (plain, ours, worst, *others)]
-        options = ", ".join(f"`{name}={value!r}`" for name, value in case.options.items())
-        rows.append([case.title, options.replace("'", '"'), *cells])
-    text = table(["Case", "Option", "Without it", "With it", "Worst scene", *peers], rows)
-    print(text)
-    if arguments.write:
-        write_section(PAGE, "microscopy", text)
+        rows.append([case.title, described(case.options), *cells])
+    return table(["Case", "Option", "Without it", "With it", "Worst scene", *peers], rows)
+
+
+def real_cases(folder):
+    """Yield a title, a cube, the maps that its field's usual method gives, k and our options."""
+    slide = immunohistochemistry()[::4, ::4]  # MCR-ALS solves one pixel at a time
+    stains = rgb2hed(slide)[..., [0, 2]]
+    yield "Haematoxylin, DAB", sa.Cube(slide), stains, 2, {"preset": "brightfield"}
+    if (folder / "eels_cuzn").exists():
+        stored, maps = (
+            np.load(folder / "eels_cuzn" / f) for f in ("eels.npz", "tutorial_maps.npz")
+        )
+        cube = sa.Cube(stored["cube"], wavelengths=stored["energy_ev"], wavelength_unit="eV")
+        for options in ({}, {"lam": "validate"}):
+            metals = np.dstack([maps["Cu"], maps["Zn"]])
+            yield "Copper, zinc", cube, metals, 3, {"preset": "counts", **options}
+
+
+def real_table(folder, n_seeds, peers):
+    rows = []
+    for title, cube, reference, k, options in real_cases(folder):
+        ours = [sa.unmix(cube, k, random_state=seed, **options) for seed in range(n_seeds)]
+        found = [np.median([map_correlations(each.amounts, reference) for each in ours], axis=0)]
+        pixels = prepared(ours[0], cube).reshape(reference[..., 0].size, -1)
+        with silence():
+            found += [map_correlations(peer(pixels, k)[1], reference) for peer in peers.values()]
+        rows.append([title, k, described(options), *(f"{a:.2f}, {b:.2f}" for a, b in found)])
+    return table(["Maps", "k", "Options", "`unmix`", *peers], rows)
+
+
+def main():
+    parser = command_line(__doc__, [*CASES, "real"])
+    parser.add_argument("--seeds", type=int, default=5, help="scenes for each case")
+    parser.add_argument("--write", action="store_true", help=f"put the tables in {PAGE.name}")
+    arguments = parser.parse_args()
+    peers = {"KL-NMF": kl_nmf} | ({"MCR-ALS": mcr_als} if find_spec("pymcr") else {})
+    names, tables = arguments.names or [*CASES, "real"], {}
+    if cases := [CASES[name] for name in names if name in CASES]:
+        tables["microscopy"] = simulated_table(cases, arguments.seeds, peers)
+    if "real" in names:
+        tables["real"] = real_table(arguments.data, arguments.seeds, peers)
+    for name, text in tables.items():
+        print(text, end="\n\n")
+        if arguments.write:
+            write_section(PAGE, name, text)
 
 
 if __name__ == "__main__":
