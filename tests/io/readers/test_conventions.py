@@ -110,7 +110,8 @@ def gridded(scene, mapping, x=EASTINGS, y=NORTHINGS, units=("m", "m")):
 )
 def test_a_grid_mapping_gives_the_place(write_netcdf, scene, mapping, options):
     found = read_cube(write_netcdf(**gridded(scene, mapping, **options)))
-    assert found.crs.to_dict().items() >= {"proj": "utm", "zone": 33}.items()
+    crs = found.crs.to_dict()  # older rasterio gives only the code
+    assert crs == {"init": "epsg:32633"} or crs.items() >= {"proj": "utm", "zone": 33}.items()
     assert_allclose(found.transform[:6], (30, 0, 5e5, 0, -30, 4e6))
     assert not found.warnings
 

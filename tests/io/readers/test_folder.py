@@ -18,8 +18,9 @@ def values(scene):
 
 @pytest.mark.parametrize("suffix", ["tif", "png"])
 def test_bands_come_in_the_order_of_their_numbers(tmp_path, values, suffix):
+    write = tifffile.imwrite if suffix == "tif" else imagecodecs.imwrite
     for index in range(8):
-        imagecodecs.imwrite(tmp_path / f"band{index + 5}.{suffix}", values[..., index].copy())
+        write(tmp_path / f"band{index + 5}.{suffix}", values[..., index].copy())
     imagecodecs.imwrite(tmp_path / "scene_RGB.png", values[..., :3].astype("u1"))
     (tmp_path / f"._band5.{suffix}").write_text("macOS leaves these")
     (tmp_path / "notes.txt").write_text("not an image")

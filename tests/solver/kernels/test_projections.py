@@ -60,9 +60,11 @@ def test_without_the_sum_it_is_non_negative_least_squares(problem):
     _, vertices, points = problem
     amounts = np.zeros((len(points), len(vertices)))
     solve_rows(vertices @ vertices.T, points @ vertices.T, amounts, False)
-    expected = [nnls(vertices.T, point, maxiter=1000)[1] ** 2 for point in points]
-    errors = np.square(amounts @ vertices - points).sum(axis=1)
-    np.testing.assert_allclose(errors, expected, rtol=1e-7, atol=1e-7)
+    # On dependent vertices older SciPy stops short, and reports an error that it did not reach.
+    theirs = np.array([nnls(vertices.T, point, maxiter=1000)[0] for point in points])
+    errors, rival = (np.square(each @ vertices - points).sum(axis=1) for each in (amounts, theirs))
+    assert amounts.min() >= 0
+    assert np.all(errors <= rival * (1 + 1e-7) + 1e-7)
 
 
 @settings(derandomize=True, deadline=None, max_examples=200)
