@@ -36,9 +36,9 @@ def pines_header(tmp_path):
     return tmp_path / "pines.hdr"
 
 
-def write_table(path, spectra, rows):
+def write_table(path, spectra, rows, prefix=""):
     columns = np.vstack([spectra.wavelengths, spectra.values[rows]]).T
-    heading = ",".join(["wavelength (nm)", *(spectra.names[row] for row in rows)])
+    heading = ",".join(["wavelength (nm)", *(prefix + spectra.names[row] for row in rows)])
     np.savetxt(path, columns, delimiter=",", header=heading, comments="")
     return path
 
@@ -122,10 +122,11 @@ def test_dye_stack_with_one_spectrum_fixed(user, viewer, tmp_path):
     assert spectral_angles(result.spectra[0], truth.values[3])[0, 0] < 0.01
     assert matched_angle(result.spectra, truth.values) < 5
 
-    user.answer_dialogs_with(write_table(tmp_path / "library.csv", truth, range(4)))
+    user.answer_dialogs_with(write_table(tmp_path / "library.csv", truth, range(4), "Sample_0042 "))
     user.click("library")
     user.wait()
     assert {table.item(row, MATCH).text().split()[-1] for row in range(4)} == set(truth.names)
+    assert sum(map(table.rowHeight, range(4))) <= table.height() - table.horizontalHeader().height()
     user.choose("maps", "Amounts")
     np.testing.assert_array_equal(viewer.layers["Vesicles"].data, result.amounts[..., 0])
 

@@ -41,7 +41,9 @@ QTableView::indicator:unchecked { border: 1px solid gray; width: 11px; height: 1
 """
 _ROW_HEIGHT = 20
 _WIDEST_NUMBER, _CELL_MARGINS = "99.99%", 10
+_WIDEST_SHORT_NAME = 100
 _MOST_ROWS_IN_VIEW = 6
+_TALLEST_ROWS = 10 * _ROW_HEIGHT  # together, when their names take several lines
 
 
 class _Wrapping(QStyledItemDelegate):
@@ -119,6 +121,7 @@ class TablePanel(QTableWidget):
         self.setColumnHidden(LOCK, bool(is_movie or sheet.groups or sheet.class_library))
         self.setColumnHidden(BANDS, is_movie or has_matches)
         self._fit_numbers()
+        self._fit_names(has_matches)
         self._fit_rows()
         self.setVisible(bool(rows))
         self._show_selection()
@@ -128,6 +131,18 @@ class TablePanel(QTableWidget):
         width = self.fontMetrics().horizontalAdvance(_WIDEST_NUMBER) + _CELL_MARGINS
         for column in (SHARE, HERE):
             self.setColumnWidth(column, width)
+
+    def _fit_names(self, has_matches: bool) -> None:
+        """Leave to a library's names, which are long, the room that ours do not need."""
+        modes, metrics = QHeaderView.ResizeMode, self.fontMetrics()
+        widths = (metrics.horizontalAdvance(row.name) for row in self._state.sheet.rows)
+        width = max(widths, default=0) + _CELL_MARGINS + 2
+        is_fixed = has_matches and width < _WIDEST_SHORT_NAME
+        self.horizontalHeader().setSectionResizeMode(
+            NAME, modes.Fixed if is_fixed else modes.Stretch
+        )
+        if is_fixed:
+            self.setColumnWidth(NAME, max(width, self.columnWidth(SHARE)))
 
     def _fit_rows(self) -> None:
         """Give a row with a long name a second line."""
@@ -140,8 +155,8 @@ class TablePanel(QTableWidget):
                 room = max(self.columnWidth(column) - _CELL_MARGINS, 40)
                 heights.append(metrics.boundingRect(0, 0, room, 0, flags, text).height() + 4)
             self.setRowHeight(position, max(heights))
-        total = sum(map(self.rowHeight, range(self.rowCount())))
-        self.setFixedHeight(_ROW_HEIGHT + min(total, _ROW_HEIGHT * _MOST_ROWS_IN_VIEW) + 6)
+        in_view = sum(map(self.rowHeight, range(min(self.rowCount(), _MOST_ROWS_IN_VIEW))))
+        self.setFixedHeight(_ROW_HEIGHT + min(in_view, _TALLEST_ROWS) + 6)
 
     def _as_text(self, value: float) -> str:
         if not np.isfinite(value):
