@@ -24,7 +24,7 @@ from sparse_archetypes.unmixing.learn.attempt import Attempt, Recipe, Trial
 from sparse_archetypes.unmixing.learn.exchange import SetAside, exchange_for
 from sparse_archetypes.unmixing.learn.mixtures import amounts_of, shares_of, unit_length
 from sparse_archetypes.unmixing.learn.scaling import Geometry
-from sparse_archetypes.unmixing.learn.shapes import JUDGED_ON
+from sparse_archetypes.unmixing.learn.shapes import judged
 from sparse_archetypes.unmixing.learn.spare import Spare
 from sparse_archetypes.unmixing.learn.training_set import TrainingSet
 from sparse_archetypes.unmixing.prepare.pixels import FitPixels
@@ -55,6 +55,7 @@ def fit_spectra(training: TrainingSet, recipe: Recipe, job: Job, report: Reporte
     attempt = Attempt(pixels, training.noise, recipe, geometry, scene.band_scales)
     trial = attempt.run(job, fitting.part(0, 0.7))
     if settings.normalize and chooses_lam and trial.shapes.are_bent:
+        del trial  # here and below: its rows would stay in memory all through the next fit
         trial = replace(attempt, geometry=geometry.facing(pixels)).run(job, fitting.part(0.7, 0.7))
 
     aside: list[SetAside] = []
@@ -62,11 +63,14 @@ def fit_spectra(training: TrainingSet, recipe: Recipe, job: Job, report: Reporte
         if (exchange := exchange_for(trial, aside)) is None:
             break
         aside += exchange.aside
+        del trial
         trial = exchange.attempt.run(job, fitting.part(0.7, 0.7))
 
     spare, purities = trial.spare, None
     if chooses_lam and (flat := _flat_if_impure(trial, training, job)):
-        trial = replace(trial.attempt, geometry=flat, loosens=True).run(job, fitting.part(0.7, 1))
+        attempt = replace(trial.attempt, geometry=flat, loosens=True)
+        del trial
+        trial = attempt.run(job, fitting.part(0.7, 1))
         spare = spare and trial.spare
     if trial.was_loosened:
         purities = np.append(_purities(trial), np.ones(len(aside)))
@@ -117,12 +121,13 @@ def _flat_if_impure(trial: Trial, training: TrainingSet, job: Job) -> Geometry |
     k = len(spectra)
     if pixels.values.shape[1] < k + geometry.normalize:
         return None  # no direction is left in which the pixels' own error could be seen
-    some = pixels[:: len(pixels) // JUDGED_ON + 1]
+    some = judged(pixels)
     flat, purity, noise = geometry, None, training.noise.variances
     if geometry.normalize:
         # On the plane a dark material's pile would be smeared out by the brighter ones.
         scaled, weights = geometry.rows(some)
         purity = shares_of(amounts_of(units := unit_length(spectra), scaled @ units.T)), weights
+        del scaled
         # A few piles that are no linear mixtures would tilt the regression as they happen to lie.
         may_regress = training.is_linear or piles(*purity).max() < PILED
         flat = geometry.flattened(pixels, spectra) if may_regress else geometry.through(spectra)

@@ -34,7 +34,8 @@ class Geometry:
 
     def facing(self, pixels: FitPixels) -> "Geometry":
         """Return the geometry of the plane at right angles to the mean pixel."""
-        return replace(self, normal=unit_length((pixels.counts @ pixels.values)[None])[0])
+        total = np.einsum("i,ij->j", pixels.counts, pixels.values)  # with no float64 copy
+        return replace(self, normal=unit_length(total[None])[0])
 
     def through(self, spectra: np.ndarray) -> "Geometry":
         """Return the geometry of the plane that holds these spectra at unit length."""

@@ -9,7 +9,8 @@ from sparse_archetypes.solver.subspace import leading_axes
 from sparse_archetypes.unmixing.learn.mixtures import amounts_of, shares_of, unit_length
 from sparse_archetypes.unmixing.prepare.pixels import FitPixels
 
-JUDGED_ON = 2000  # pixels
+_JUDGED_PIXELS = (1000, 2000)
+_JUDGED_VALUES = 2**23  # several copies are made of them
 # Pure pixels hold the spectra in place, so each tenth of pile bears four times the clutter.
 _BORNE_BY_PILES = 40.0
 
@@ -30,7 +31,7 @@ class Shapes:
     @classmethod
     def of(cls, pixels: FitPixels, spectra: np.ndarray) -> "Shapes":
         """Return the shapes of an even sample of the pixels."""
-        some, units = pixels[:: len(pixels) // JUDGED_ON + 1], unit_length(spectra)
+        some, units = judged(pixels), unit_length(spectra)
         weights = some.counts * some.lengths / (some.counts @ some.lengths)
         rows = some.values * (1 / some.lengths).astype(np.float32)[:, None]
         products = np.asarray(rows @ units.T.astype(np.float32), float)
@@ -49,6 +50,12 @@ class Shapes:
         totals = np.maximum(self.amounts.sum(axis=1), 1)
         bulge = self.weights @ np.square(1 - 1 / totals)
         return bool(bulge > self.clutter * max(_BORNE_BY_PILES * (self.heights.max() - PILED), 1))
+
+
+def judged(pixels: FitPixels) -> FitPixels:
+    """Return the even sample of the pixels on which a fit is judged."""
+    most = int(np.clip(_JUDGED_VALUES // pixels.values.shape[1], *_JUDGED_PIXELS))
+    return pixels[:: len(pixels) // most + 1]
 
 
 def _strongest_beyond(rows: np.ndarray, weights: np.ndarray, units: np.ndarray) -> float:

@@ -15,6 +15,7 @@ from sparse_archetypes.unmixing.prepare.screening import can_read_lines, large_t
 
 _PILOT_VALUES = 2**19
 _PILOT_PIXELS = (2000, 20000)
+_WIDE_PILOT_VALUES, _WIDE_PILOT_PIXELS = 2**23, 1000  # with thousands of bands, memory comes first
 _MOST_DOUBTFUL = 0.1  # of a tile's pixels: picking out more is slower than copying them all
 
 
@@ -36,6 +37,7 @@ def survey(
 ) -> Survey:
     """Look at every pixel once."""
     wanted = np.clip(_PILOT_VALUES // len(calibration.bands), *_PILOT_PIXELS)
+    wanted = min(wanted, max(_WIDE_PILOT_VALUES // len(calibration.bands), _WIDE_PILOT_PIXELS))
 
     def survey_at(rate: float, report: Reporter) -> Survey:
         found = _merged(list(run(partial(_survey_block, calibration, rate, seed), blocks, report)))
