@@ -16,6 +16,7 @@ nav:
   - Files: [files.md, products.md, instruments.md, masks.md, results.md]
   - Look-up: [reference.md, api.md, glossary.md]
   - Method and measurements: [method.md, paper.md, accuracy.md, speed.md]
+  - upgrading.md
   - development.md
 
 hooks: [scripts/site_hooks.py]
