@@ -62,6 +62,7 @@ def test_a_real_map_shows_grains(data_dir):
     cube = Cube(stored["cube"], wavelengths=stored["energy_kev"], wavelength_unit="keV")
     labels = unmix(cube, 3, preset="counts").labels
     assert np.mean(labels[1:] == labels[:-1]) > 0.95
-    glass, mica = labels[25:70, 32:58], labels[4:20, 52:57]
-    commonest = np.bincount(glass.ravel()).argmax()
-    assert np.mean(glass == commonest) > 0.95 and np.mean(mica == commonest) < 0.2
+    # Rich in silicon; in aluminium and calcium; in magnesium and iron.
+    regions = labels[25:70, 32:58], labels[52:73, 2:22], labels[4:20, 52:57]
+    tallies = np.array([np.bincount(each.ravel(), minlength=4) / each.size for each in regions])
+    assert sorted(tallies.argmax(axis=1)) == [1, 2, 3] and tallies.max(axis=1).min() > 0.8

@@ -7,7 +7,7 @@ from sparse_archetypes.unmixing.prepare.preparing import Prepared
 
 _NOISE_ALLOWED = 0.15  # of the energy; with more, the axes that hold the signal are hard to find
 _LARGEST_SIDE = 8
-_FEWEST_BINS = 1000
+_FEWEST_BINS = 300  # with fewer, a small material would fill none
 
 
 def automatic_binning(prepared: Prepared, sample_size: int) -> int:
