@@ -1,12 +1,14 @@
 """Joining a result's archetypes into classes, for `Unmixing.merged`."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import takewhile
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+
+from sparse_archetypes.cautions import Caution
 
 Member = int | str
 Groups = list[list[int]]
@@ -35,7 +37,7 @@ def merged_fields(
         "purest_pixels": result.purest_pixels[leaders],
         "n_fixed": len(list(takewhile(lambda group: max(group) < result.n_fixed, groups))),
         "notes": [*result.notes, *_notes(result.names, names, groups)],
-        "warnings": list(result.warnings),
+        "warnings": list(_still_true(result.warnings, groups)),
         "settings": dict(result.settings),
     }
     if result.class_signal is not None or len(groups) < result.n_archetypes:
@@ -78,6 +80,19 @@ def _index(names: list[str], member: Any) -> int:
         f"{member!r} is not one archetype. Give an index from 0 to {len(names) - 1}, or one of "
         f"the names {names}."
     )
+
+
+def _still_true(warnings: list[str], groups: Groups) -> Iterator[str]:
+    """Renumber the archetypes in each warning, and drop one about a split that is now mended."""
+    numbers = {index: number for number, group in enumerate(groups) for index in group}
+    for warning in warnings:
+        if not (isinstance(warning, Caution) and "archetypes" in warning.figures):
+            yield warning
+            continue
+        now = list(dict.fromkeys(numbers[index] for index in warning.figures["archetypes"]))
+        if len(now) > 1 or warning.kind != "spare":
+            figures = warning.figures | {"archetypes": now}
+            yield Caution(warning.kind, warning.problem, warning.advice, warning.remedy, figures)
 
 
 def _summed(values: Any, groups: Groups) -> Any:

@@ -85,7 +85,11 @@ def test_fewer_archetypes_are_numbered_from_one(user, viewer):
 def test_a_library_suggests_names_and_gives_them_only_when_asked(
     user, viewer, stack, scene_spectra, tmp_path
 ):
-    names = ["Kaolinite_CM9_BECKb_AREF_fine_grained_and_measured_again_after_a_day_of_drying", "grass", "water"]
+    names = [
+        "Kaolinite_CM9_BECKb_AREF_fine_grained_and_measured_again_after_a_day_of_drying",
+        "grass",
+        "water",
+    ]
     table = np.column_stack([np.arange(8), 100 * scene_spectra.T])
     np.savetxt(tmp_path / "l.csv", table, delimiter=",", header=",".join(["band", *names]))
     viewer.add_image(stack)

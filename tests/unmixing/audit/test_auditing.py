@@ -40,6 +40,15 @@ def test_a_material_with_no_archetype_is_named_by_its_shape(clean, way, brightne
     assert not unmix(cube, **warning.remedy).warnings
 
 
+@pytest.mark.parametrize("peak_photons", [8, 50])
+def test_a_dye_that_is_left_out_is_named_under_heavy_noise(peak_photons):
+    scene = scenes.dim_dyes(0, peak_photons=peak_photons)
+    result = unmix(scene.cube, 3)
+    lost = scene.spectra[spectral_angles(scene.spectra, result.spectra).min(axis=1).argmax()]
+    assert spectral_angles(result.unexplained[0].spectrum[None], lost[None]) < 15
+    assert not unmix(scene.cube, 4).unexplained
+
+
 def test_a_clean_scene_has_no_warning(clean):
     result = unmix(clean.cube, 3)
     assert not result.warnings and not result.unexplained
@@ -52,6 +61,11 @@ def test_an_archetype_of_noise_is_named_with_its_partner():
     assert warning.kind == "spare" and warning.remedy == {"n_archetypes": 3}
     pair = result.spectra[warning.figures["archetypes"]]
     assert spectral_angles(pair, pair).max() < 20
+    assert not result.merged({"Both": warning.figures["archetypes"]}).warnings
+    (kept,) = result.merged({"First": [3]}).warnings
+    assert kept.figures["archetypes"] == [
+        (index + 1) % 4 for index in warning.figures["archetypes"]
+    ]
 
 
 @pytest.mark.parametrize("purest, is_guess", [(0.5, True), (0.8, False)])

@@ -112,9 +112,6 @@ class VerdictPanel(QWidget):
             return warning
         if warning.kind == "unexplained" and self._can_add:
             return Caution(warning.kind, warning.problem)  # the button below it is the advice
-        if warning.kind == "twins" and fitted.n_fixed < fitted.n_archetypes:
-            fewer = {"n_archetypes": fitted.n_archetypes - 1}
-            return Caution(warning.kind, warning.problem, warning.advice, fewer)
         return warning
 
     @property

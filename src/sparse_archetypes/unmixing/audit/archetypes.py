@@ -26,7 +26,7 @@ def archetype_warnings(
     """Warn of archetypes that are spare, guessed, unused, unstable or not unique."""
     spectra = result.spectra[:, np.isfinite(result.spectra).all(axis=0)]
     return [
-        *(_spare(result, doubts) or _twins(spectra, result.names, normalize)),
+        *(_spare(result, doubts) or _twins(result, spectra, normalize)),
         *_guessed(result, doubts),
         *_unused(result, tally),
         *_off_scale(result, tally, normalize),
@@ -63,8 +63,8 @@ def _spare(result: Unmixing, doubts: Doubts) -> list[Caution]:
     return [Caution("spare", problem, advice, fewer, {"archetypes": pair})]
 
 
-def _twins(spectra: np.ndarray, names: list[str], normalize: bool) -> list[Caution]:
-    angles = spectral_angles(spectra, spectra)
+def _twins(result: Unmixing, spectra: np.ndarray, normalize: bool) -> list[Caution]:
+    names, angles = result.names, spectral_angles(spectra, spectra)
     is_close = angles < _NEARLY_THE_SAME_DEGREES
     if not normalize:
         lengths = np.linalg.norm(spectra, axis=1)
@@ -78,7 +78,12 @@ def _twins(spectra: np.ndarray, names: list[str], normalize: bool) -> list[Cauti
         f"{names[first]} and {names[second]} are nearly the same ({angles[first, second]:.1f}° "
         f"apart){others}."
     )
-    return [Caution("twins", problem, "Their maps are uncertain: try fewer archetypes.")]
+    if second < result.n_fixed:
+        return [
+            Caution("twins", problem, "Their maps are uncertain: leave one out, or merge them.")
+        ]
+    fewer = {"n_archetypes": result.n_archetypes - 1}
+    return [Caution("twins", problem, "Their maps are uncertain: set {remedy}.", fewer)]
 
 
 def _guessed(result: Unmixing, doubts: Doubts) -> list[Caution]:

@@ -20,12 +20,12 @@ LEAST_ANGLE = 3.0  # degrees; two samples of one material often differ by less
 # other variations of a common material reach about two thirds of either.
 _DISTINCT_DEVIATIONS, _DISTINCT_ANGLE = 28.0, 35.0
 _DARK = 0.25  # of the usual pixel's length
-_WIDESPREAD = 1.2  # degrees times the share of the scene: too much to be put down to variation
-_BEYOND_CHANCE = 5.0  # deviations of the noise; picking pixels whose noise is alike reaches 3
+_WIDESPREAD = 0.6  # degrees times the share of the scene: too much to be put down to variation
 _FEWEST_PIXELS = 3  # one or two may be a fault of the detector
 _FRUITLESS_TRIES, _MOST_MATERIALS = 6, 8  # bound the time
 _CANDIDATES = 48  # of the worst fitted pixels, among which a try looks for some that are alike
 _ALIKE = 0.7  # cosine of two errors
+_CLEAR = 1 / (1 - _ALIKE)  # times its noise: an error from which on two can be seen to be alike
 _WELL_FITTED_KEPT = 1500  # pixels; they only show how the scene varies
 
 
@@ -103,17 +103,18 @@ class _Search:
 
     def next_group(self, attempt: int) -> Group | None:
         """Grow a group from the worst fitted pixels that are left, if some of them are alike."""
-        if (seed := self._seed(attempt)) is None:
+        if not len(company := self._company(attempt)):
             return None
         values, counts = self.pixels.values, self.pixels.counts
-        spectrum = values[seed].astype(float)
+        is_clear = self.errors[company[0]] > _CLEAR * self.noise[company[0]]
+        spectrum = values[company[:1] if is_clear else company].mean(axis=0, dtype=float)
         for step in range(3):
             # A member is fitted better by this one spectrum than by all the others together.
             along = np.maximum(self._products(unit_length(spectrum[None]))[:, 0], 0)
             gains = np.where(self.pixels.at_ceiling, 0, self.errors - self.energies + along**2)
             core = np.flatnonzero(gains > np.maximum(self.errors - self.noise, 0) / 2)
             if len(core) < _FEWEST_PIXELS and not step:
-                core = self.company
+                core = company
             if len(core) < _FEWEST_PIXELS:
                 return None
             weights = counts[core] / counts[core].sum()
@@ -122,7 +123,7 @@ class _Search:
         spectrum = np.maximum(spectrum, 0)
         members = np.flatnonzero(gains > 0)
         self.is_open[members] = False
-        if not self._is_beyond_noise(spectrum):
+        if not self._is_beyond_noise(spectrum, counts[core].sum() / counts.sum()):
             return None
         noise_of_mean = np.square(weights) @ self.noise[core]
         return Group(
@@ -142,16 +143,18 @@ class _Search:
         is_dark = self.energies < (2 * _DARK) ** 2
         return bool(self.pixels.counts @ (others & is_dark) > self.pixels.counts @ others / 2)
 
-    def _is_beyond_noise(self, spectrum: np.ndarray) -> bool:
+    def _is_beyond_noise(self, spectrum: np.ndarray, share: float) -> bool:
+        """Pixels picked for their like noise have a mean error too, larger if they are few."""
         error = spectrum - amounts_of(self.units, (self.units @ spectrum)[None])[0] @ self.units
         variance = self._model.along(unit_length(error[None]), spectrum[None])[0]
-        return bool(error @ error > _BEYOND_CHANCE**2 * variance)
+        by_chance = np.sqrt(2 * np.log(1 / min(share, 1)))
+        return bool(error @ error > (by_chance + 1) ** 2 * variance)
 
-    def _seed(self, attempt: int) -> int | None:
-        """Return the worst pixel that has company: by oddness, by angle and by error in turn."""
+    def _company(self, attempt: int) -> np.ndarray:
+        """Return badly fitted pixels that are alike: by oddness, by angle and by error in turn."""
         rows = np.flatnonzero(self.is_open)
         if len(rows) < _FEWEST_PIXELS:
-            return None
+            return rows[:0]
         excess = self.errors[rows] - 2 * self.noise[rows]
         scores = (self._oddness[rows], excess / self.energies[rows], excess)[attempt % 3]
         rows = rows[np.argsort(-scores)[:_CANDIDATES]]
@@ -159,11 +162,13 @@ class _Search:
         is_alike = errors @ errors.T > _ALIKE
         first = int(np.argmax([*(is_alike.sum(axis=1) >= _FEWEST_PIXELS), True]))
         self.is_open[rows[:first]] = False
-        if first == len(rows):
-            return None
-        self.company = rows[is_alike[first]]
-        self.is_open[self.company] = False
-        return int(rows[first])
+        if first < len(rows):
+            company = np.append(rows[first], np.setdiff1d(rows[is_alike[first]], rows[first]))
+        else:  # noise can hide that they are alike, which their mean still shows
+            is_noisy = self.errors[rows] < _CLEAR * self.noise[rows]
+            company = rows[is_noisy] if is_noisy.mean() > 0.5 and len(rows) > 4 else rows[:0]
+        self.is_open[company] = False
+        return company
 
     @cached_property
     def _contrast(self) -> Contrast:
