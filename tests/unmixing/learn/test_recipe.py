@@ -61,6 +61,14 @@ def test_a_spare_archetype_goes_to_a_small_or_dark_material(side, brightness):
     assert suggest_n_archetypes(scene.cube).n_archetypes >= 4
 
 
+def test_two_small_materials_beside_fixed_spectra(peaks, worst_angle):
+    rng, spectra = np.random.default_rng(0), peaks(4)
+    cube = rng.dirichlet([0.3, 0.3], (40, 40)) @ spectra[:2]
+    cube[4:7, 4:7], cube[30:33, 30:33] = spectra[2:]
+    result = unmix(rng.normal(cube, 0.002), 4, fixed_spectra=spectra[:2])
+    assert worst_angle(result.spectra, spectra) < 0.5 and not result.warnings
+
+
 def test_a_small_material_is_found_in_a_cube_that_is_only_sampled(monkeypatch):
     monkeypatch.setattr("sparse_archetypes.unmixing.learn.sampling._SAMPLE_PIXELS", (3000, 3000))
     scene = scenes.mixed_peaks(0, k=3, width=2, mixing=0.1, variation=0.05, noise=0.001)

@@ -48,6 +48,8 @@ def exchange_for(trial: Trial, earlier: list[SetAside]) -> Exchange | None:
     light = _light_archetypes(pixels, spectra, n_fixed, weights)
     light.pop(spare.index, None)
     spectra, has_heavy, groups = spectra.copy(), False, []
+    for index, members in light.items():
+        spectra[index] = _mean_of_purer_half(pixels[members], spectra[index])
     next_spare: Spare | None = spare
     while next_spare is not None and not has_heavy and next_spare.index not in light:
         index = next_spare.index
@@ -115,6 +117,13 @@ def _light_archetypes(
             if deviations > STANDS_OUT and distinctness(angle, deviations) > 1:
                 light[index] = members
     return light
+
+
+def _mean_of_purer_half(pixels: FitPixels, spectrum: np.ndarray) -> np.ndarray:
+    """The fit holds a light material's archetype only loosely, and its edge is mixed."""
+    cosines = pixels.values @ spectrum / pixels.lengths
+    purer = pixels[cosines >= np.median(cosines)]
+    return np.asarray(np.maximum(purer.counts @ purer.values / purer.counts.sum(), 0))
 
 
 def _most_deserving(groups: list[Group], spare: np.ndarray, is_certain: bool) -> Group | None:
