@@ -5,17 +5,15 @@ import numpy as np
 from sparse_archetypes.solver.subspace import leading_axes
 from sparse_archetypes.unmixing.prepare.pixels import FitPixels
 
-_FEWEST_PIXELS = 20
-_PILOT_PIXELS = 1000
-_SUSPECT_SHARE = 0.03
-_MOST_SUSPECTS = 2000
+_FEWEST_PIXELS = 20  # with fewer, no pixel is ordinary
+_PILOT_PIXELS, _MOST_SUSPECTS = 1000, 2000  # bound the time
+_SUSPECT_SHARE = 0.03  # are kept out of the ordinary pixels, whose axes they would bend
 _FAR = 4.0  # times the error that 1 in 100 ordinary pixels reaches
-_SMALLEST_ERROR = 0.05  # of a typical pixel's length
+_SMALLEST_ERROR = 0.05  # of a typical pixel's length, or rounding would be far in a clean scene
 _ALIKE = 0.8  # cosine of two errors
-_MATERIAL_SHARE = 0.004
-_MATERIAL_PIXELS = 50
-_PATCH_PIXELS = 9
-_SMALL_TARGET_PIXELS = 3
+# The company that makes odd pixels a material. The more they look like a fault, the more they need.
+_SMALL_TARGET_PIXELS, _PATCH_PIXELS, _MATERIAL_PIXELS = 3, 9, 50
+_MATERIAL_SHARE = 0.004  # for spikes and flat spectra: a hot column of a wide image stays below it
 
 
 def find_outliers(
