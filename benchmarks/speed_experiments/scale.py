@@ -46,10 +46,12 @@ def layouts_and_threads(setup):
     result, one_pass = unmix(header, MATERIALS), partial(_one_pass, header, truth)
     for layout in ("BIL", "BIP", "BSQ", "GeoTIFF"):
         path = header if layout == "BIL" else rewrite(header, layout)
+        if hasattr(os, "sync"):
+            os.sync()  # or writing the new file to disk would take a share of the cores
         calls = partial(unmix, path, MATERIALS), partial(result.apply, path)
         runs = [partial(call, n_jobs=n_jobs) for call in calls for n_jobs in (1, 2)]
         runs[-1]()  # loads this layout's kernels
-        repeats = 1 if layout == "GeoTIFF" else min(setup.repeats, _MOST_REPEATS)
+        repeats = 1 if layout == "GeoTIFF" else setup.repeats
         timed = side_by_side([*runs, one_pass, one_pass, one_pass], repeats, warm=False)
         unit = np.median([seconds for _, seconds in timed[4:]])
         angles = _angles(timed[0][0].spectra, truth)

@@ -55,10 +55,11 @@ def side_by_side(functions, repeats, warm=True):
     """Warm each up, then run them in turn. Return each one's last result and median seconds."""
     for function in functions if warm else ():
         function()
-    rounds = [[clock(function) for function in functions] for _ in range(repeats)]
+    # Only the last results are kept: memory that was never used is slow to touch.
+    earlier = [[clock(function)[1] for function in functions] for _ in range(repeats - 1)]
     return [
-        (runs[-1][0], statistics.median(seconds for _, seconds in runs))
-        for runs in zip(*rounds, strict=True)
+        (result, statistics.median([seconds, *(times[index] for times in earlier)]))
+        for index, (result, seconds) in enumerate(map(clock, functions))
     ]
 
 
