@@ -34,8 +34,9 @@ def test_mixtures_of_unlike_spectra_do_not_draw_them_inwards(k, width, mixing, v
     assert matched_angle(unmix(scene.cube, k, density=1).spectra, scene.spectra) < 2
 
 
-def test_noise_is_averaged_only_where_there_is_much(simulate):
-    assert not says(unmix(simulate(noise=0.005)[0], 3), "Noise was averaged")
+def test_noise_is_averaged_only_where_it_limits_the_fit():
+    varied = scenes.mixed_peaks(0, k=3, variation=0.05)
+    assert not says(unmix(varied.cube, 3), "Noise was averaged")
     scene = scenes.dim_dyes(0)
     quiet, plain = (unmix(scene.cube, 4, binning=binning) for binning in ("auto", 1))
     assert says(quiet, "Noise was averaged") and not says(plain, "Noise was averaged")

@@ -13,6 +13,7 @@ from sparse_archetypes.unmixing.prepare.neighbours import averaged
 from sparse_archetypes.unmixing.prepare.pixels import FitPixels
 
 NOISY = 0.08  # of a pixel's length; less moves a spectrum by under a degree
+_NOISY_IF_LINEAR = 0.01  # where nothing else varies, noise is all that limits the spectra
 NOISY_SHARE = 0.02  # of the pixels: a few dark ones are not worth the time
 # Of its length, along the axes. Averaging also blends fine structures, so it is the last resort.
 _TOLERATED = 0.2
@@ -26,13 +27,16 @@ def denoised(
     k: int,
     image_shape: tuple[int, ...],
     step: int | None,
+    is_linear: bool,
     rng: np.random.Generator,
 ) -> tuple[FitPixels, np.ndarray]:
     """Return the pixels with less noise, and which of them were changed.
 
     `step` is the distance between neighbours in the image, or None if they are not all there.
+    `is_linear` says that the pixels are k spectra and noise, with no other variation.
     """
-    is_noisy = noise.energies(pixels.values) > np.square(NOISY * pixels.lengths)
+    tolerated = _NOISY_IF_LINEAR if is_linear and noise.bands_predict else NOISY
+    is_noisy = noise.energies(pixels.values) > np.square(tolerated * pixels.lengths)
     if (
         np.average(is_noisy, weights=pixels.counts) < NOISY_SHARE
         or len(pixels) < 10 * k
@@ -45,14 +49,17 @@ def denoised(
     axes = leading_axes(some / np.abs(some).max(), k + _SPARE_AXES + 4, rng)[: k + _SPARE_AXES]
     axes = axes.astype(np.float32)
     points = white @ axes.T
-    remainders = white - points @ axes
-    remainders *= _beyond_noise(remainders, noise.energies(white))[:, None]
+    expected, variances = noise.energies(white), noise.along(axes, white)
+    values = white  # in place from here on: with thousands of bands, each copy counts
+    values -= points @ axes
+    values *= _beyond_noise(values, expected)[:, None]
     if step is not None and noise.is_image:
-        variances = noise.along(axes, white)
         points = averaged(
             points, variances, pixels.positions, image_shape, tolerance=_TOLERATED, step=step
         )
-    values = np.where(is_noisy[:, None], (points @ axes + remainders) / whitening, pixels.values)
+    values += points @ axes
+    values /= whitening
+    np.copyto(values, pixels.values, where=~is_noisy[:, None])
     return pixels.holding(values), is_noisy
 
 

@@ -121,7 +121,7 @@ def _from_scene(
     noise = noise.averaged(binning ** min(len(shape), 2))
     if isinstance(settings.binning, str) and isinstance(settings.lam, str):
         step = binning if read.is_whole else None
-        pixels, is_changed = denoised(pixels, noise, k, shape, step, rng)
+        pixels, is_changed = denoised(pixels, noise, k, shape, step, is_linear, rng)
         if is_changed.any():
             share = np.average(is_changed, weights=pixels.counts)
             notes.append(f"Noise was averaged out of {share:.0%} of the pixels for the fit alone.")
