@@ -91,7 +91,7 @@ def test_a_corrected_table_loses_its_spare_row_and_not_its_last(user, with_a_spa
 
 def test_twins_are_offered_one_archetype_fewer(user, viewer, stack):
     result = sa.unmix(viewer.add_image(stack), 3)
-    result.warnings = [Caution("twins", "Two are alike.", "Try fewer archetypes.")]
+    result.warnings = [Caution("twins", "Two are alike.", "Set {remedy}.", {"n_archetypes": 2})]
     result.band_weights = np.array([1, 1, 1, 0.01, 0.01, 1, 1, 1])
     sa.add_to_viewer(viewer, result)
     assert user["remedy_1"].text() == "Run with Archetypes = 2"

@@ -104,6 +104,7 @@ def test_twins_warn(scene, scene_spectra):
     fixed = [*scene_spectra, scene_spectra[0] + 0.01]
     warnings = unmix(scene, 4, fixed_spectra=fixed).warnings
     assert any("Archetype 1 and Archetype 4 are nearly the same" in text for text in warnings)
+    assert not any(warning.remedy for warning in warnings)  # fewer would be too few for the fixed
 
 
 def test_an_absent_fixed_spectrum_warns(scene, scene_spectra):

@@ -13,7 +13,7 @@ from sparse_archetypes.unmixing.prepare.neighbours import averaged
 from sparse_archetypes.unmixing.prepare.pixels import FitPixels
 
 NOISY = 0.08  # of a pixel's length; less moves a spectrum by under a degree
-_NOISY_IF_LINEAR = 0.01  # where nothing else varies, noise is all that limits the spectra
+_NOISY_IF_LINEAR = 0.01  # in a quiet scene where nothing else varies, noise is the only limit
 NOISY_SHARE = 0.02  # of the pixels: a few dark ones are not worth the time
 # Of its length, along the axes. Averaging also blends fine structures, so it is the last resort.
 _TOLERATED = 0.2
@@ -35,13 +35,11 @@ def denoised(
     `step` is the distance between neighbours in the image, or None if they are not all there.
     `is_linear` says that the pixels are k spectra and noise, with no other variation.
     """
-    tolerated = _NOISY_IF_LINEAR if is_linear and noise.bands_predict else NOISY
-    is_noisy = noise.energies(pixels.values) > np.square(tolerated * pixels.lengths)
-    if (
-        np.average(is_noisy, weights=pixels.counts) < NOISY_SHARE
-        or len(pixels) < 10 * k
-        or not noise.is_known
-    ):
+    shares = noise.energies(pixels.values) / np.square(pixels.lengths)
+    is_noisy = shares > NOISY**2
+    if _are_few(is_noisy, pixels) and is_linear and noise.bands_predict:
+        is_noisy = shares > _NOISY_IF_LINEAR**2
+    if _are_few(is_noisy, pixels) or len(pixels) < 10 * k or not noise.is_known:
         return pixels, np.zeros(len(pixels), bool)
     whitening = noise.whitening.astype(np.float32)
     white, noise = pixels.values * whitening, noise.scaled(noise.whitening)
@@ -61,6 +59,10 @@ def denoised(
     values /= whitening
     np.copyto(values, pixels.values, where=~is_noisy[:, None])
     return pixels.holding(values), is_noisy
+
+
+def _are_few(chosen: np.ndarray, pixels: FitPixels) -> bool:
+    return bool(np.average(chosen, weights=pixels.counts) < NOISY_SHARE)
 
 
 def _beyond_noise(remainders: np.ndarray, expected: np.ndarray) -> np.ndarray:

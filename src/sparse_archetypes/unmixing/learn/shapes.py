@@ -50,9 +50,9 @@ class Shapes:
         totals = np.maximum(self.amounts.sum(axis=1), 1)
         bulge = self.weights @ np.square(1 - 1 / totals)
         borne = self.clutter * max(_BORNE_BY_PILES * (self.heights.max() - PILED), 1)
-        return bool(bulge > borne) or any(map(self._is_on_the_bulge, range(len(self.units))))
+        return bool(bulge > borne)
 
-    def _is_on_the_bulge(self, index: int) -> bool:
+    def is_on_the_bulge(self, index: int) -> bool:
         """Tell whether a spectrum is spent on the bend: a mere mixture, well above the simplex."""
         others, unit = np.delete(self.units, index, axis=0), self.units[index]
         amounts = amounts_of(others, (others @ unit)[None])[0]

@@ -38,7 +38,8 @@ def find_spare(pixels: FitPixels, shapes: Shapes, n_kept: int, noise: Noise) -> 
     """Return the least needed of the spectra after the first `n_kept`, if it is spare.
 
     It is if what it adds is no more than noise. It is too if that is like the variation that the
-    model leaves anyway, and no pure pixels pile up at it. Pixels that stand out always keep theirs.
+    model leaves anyway, and no pure pixels pile up at it, or if it is a mere mixture. Pixels that
+    stand out always keep theirs.
     """
     k, units = len(shapes.units), shapes.units
     if not 1 < k <= pixels.values.shape[1] or len(pixels) < 4 * k or not units.any(axis=1).all():
@@ -63,6 +64,9 @@ def find_spare(pixels: FitPixels, shapes: Shapes, n_kept: int, noise: Noise) -> 
         allowed = _AS_CLUTTER if weakest < _AS_NOISE**0.5 * level else _AS_NOISE
         is_noise = bool(noise.is_known and added[index] < allowed * level)
         partner = int(np.where(np.arange(k) == index, -np.inf, units @ units[index]).argmax())
+        if shapes.is_on_the_bulge(index):
+            suspects.append(Spare(index, partner, is_noise, True))
+            continue
         is_slight = added[index] < _SLIGHT * variation
         is_variation = added[index] < _AS_CLUTTER * clutter or (is_slight and heights.max() > PILED)
         if not (is_noise or (is_variation and heights[index] < PILED)):
