@@ -54,6 +54,7 @@ def test_the_channels_of_a_z_stack_are_the_bands(user, viewer, scene_spectra):
 def test_a_cube_opens_on_a_telling_band_which_is_named(user, viewer, tmp_path, stack):
     stack = stack.astype("f4")
     stack[:6] = 0
+    viewer.cursor.position = (0, 0)
     channels = {"EmissionWavelength": [400.0 + 10 * band for band in range(8)]}
     tifffile.imwrite(tmp_path / "a.ome.tif", stack, metadata={"axes": "CYX", "Channel": channels})
     viewer.open(tmp_path / "a.ome.tif", plugin=PLUGIN)
@@ -62,6 +63,9 @@ def test_a_cube_opens_on_a_telling_band_which_is_named(user, viewer, tmp_path, s
     viewer.dims.set_current_step(0, 1)
     assert viewer.canvas.overlays["band_on_show"].text == "410 nm"
     user.wait_until(lambda: "Mean spectrum" in user["caption"].text())
+    viewer.dims.set_current_step(0, 2)  # which is no pointing
+    user.wait_until(lambda: not user.widget._cursor._runner.is_busy)
+    assert "Mean spectrum" in user["caption"].text()
     mean = user.widget.plot_panel.measured.getData()[1]
     np.testing.assert_allclose(mean, stack.mean(axis=(1, 2)), rtol=1e-5)
 

@@ -53,6 +53,7 @@ class State:
         self.chosen: list[Archetype] = []
         self.is_movie = False
         self.is_closed = False
+        self._has_pointed = False
         self._busy_layers: list[Any] = []
         self._is_arranging = False
         self.drawings = Drawings(self.image_in_view)
@@ -330,5 +331,8 @@ class State:
         self.theme_changed.emit()
 
     def _on_cursor(self, _event: Any) -> None:
-        if self.viewer.dims.ndisplay == 2:
-            self.cursor_moved.emit(tuple(self.viewer.cursor.position))
+        position, dims = tuple(self.viewer.cursor.position), self.viewer.dims
+        # napari also moves its cursor with the sliders, from the corner where it starts.
+        self._has_pointed |= any(at for axis, at in enumerate(position) if axis in dims.displayed)
+        if dims.ndisplay == 2 and self._has_pointed:
+            self.cursor_moved.emit(position)

@@ -37,7 +37,8 @@ def denoised(
     """
     shares = noise.energies(pixels.values) / np.square(pixels.lengths)
     is_noisy = shares > NOISY**2
-    if _are_few(is_noisy, pixels) and is_linear and noise.bands_predict:
+    are_axes_sure = noise.bands_predict and len(pixels) > 2 * pixels.values.shape[1]
+    if _are_few(is_noisy, pixels) and is_linear and are_axes_sure:
         is_noisy = shares > _NOISY_IF_LINEAR**2
     if _are_few(is_noisy, pixels) or len(pixels) < 10 * k or not noise.is_known:
         return pixels, np.zeros(len(pixels), bool)
