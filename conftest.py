@@ -14,7 +14,8 @@ ROOT = Path(__file__).parent
 def _kernels_digest():
     """Changes with any kernel, since numba misses a change to one that another file calls."""
     sources = (path.read_bytes() for path in sorted((ROOT / "src").rglob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"@kernel" in text)).hexdigest()
+    kernels = (text for text in sources if b"@kernel" in text or b"@lean_kernel" in text)
+    return hashlib.sha256(b"".join(kernels)).hexdigest()
 
 
 if worker := os.environ.get("PYTEST_XDIST_WORKER"):

@@ -15,6 +15,8 @@ from sparse_archetypes.solver.kernels.compiling import kernel
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     """Call a kernel as a new process would; return its value and how many compiles began."""
+    # After a change of the environment, the next compile would reload this and undo the patch.
+    numba.config.reload_config()
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     source = tmp_path / "scaling.py"
     source.write_text("def scale(x):\n    return 2 * x\n")
