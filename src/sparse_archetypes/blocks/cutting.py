@@ -58,6 +58,13 @@ class Block:
             mask = None if self.mask is None else self.mask[box]
             yield Block(self.data[box], mask, outer, self.image_shape)
 
+    def box_within(self, block: "Block") -> tuple[slice, ...]:
+        """Return where this tile lies in the block that it was cut from."""
+        return tuple(
+            slice(side.start - whole.start, side.stop - whole.start)
+            for side, whole in zip(self.box, block.box, strict=True)
+        )
+
     def positions(self) -> np.ndarray:
         """Return each pixel's index in the flattened image, in the block's shape."""
         positions = np.zeros((), np.int64)

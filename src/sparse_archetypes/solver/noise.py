@@ -91,10 +91,11 @@ class Noise:
         no neighbours there is too little to go on, and the answer is no.
         """
         n_spare = values.shape[1] - rank
-        white = values * self.whitening.astype(values.dtype)
         if n_spare < 1 or len(values) <= rank + 1:
             return False
-        if not self.bands_predict:  # their levels are not known one by one
+        if self.bands_predict:
+            white = values * self.whitening.astype(values.dtype)
+        else:  # their levels are not known one by one
             white = values / np.abs(values).max()
         axes = leading_axes(white, rank + 4, np.random.default_rng(0)).astype(white.dtype)
         beyond = white - white @ axes[:rank].T @ axes[:rank]

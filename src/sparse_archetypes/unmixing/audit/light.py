@@ -66,11 +66,10 @@ def outshining(light: Light, mapped: Mapped, n_fixed: int) -> list[Unexplained]:
             rows = np.flatnonzero(is_other)
             spectrum = np.average(pixels.values[rows], axis=0, weights=pixels.counts[rows])
             typical = rows[np.square(pixels.values[rows] - spectrum).sum(axis=1).argmin()]
-            place = np.unravel_index(pixels.positions[typical], mapped.scene.cube.image_shape)
             found.append(
                 Unexplained(
                     mapped.scene.on_all_bands(spectrum),
-                    tuple(map(int, place)),
+                    mapped.scene.place_of(pixels.positions[typical]),
                     round(pixels.counts[rows].sum()),
                     angle_to_mixtures(spectrum, unit_length(mapped.spectra)),
                 )

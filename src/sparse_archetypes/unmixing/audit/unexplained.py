@@ -6,7 +6,7 @@ from sparse_archetypes.cautions import Caution
 from sparse_archetypes.metrics import spectral_angles
 from sparse_archetypes.result import Unexplained, Unmixing
 from sparse_archetypes.unmixing.learn.distinct import LEAST_ANGLE, unfitted_groups
-from sparse_archetypes.unmixing.learn.mixtures import amounts_of, unit_length
+from sparse_archetypes.unmixing.learn.mixtures import amounts_in, unit_length
 from sparse_archetypes.unmixing.maps.mapping import Mapped
 from sparse_archetypes.wording import counted
 
@@ -21,12 +21,7 @@ def find_unexplained(mapped: Mapped) -> list[Unexplained]:
     return [
         Unexplained(
             scene.on_all_bands(group.spectrum / scales),
-            tuple(
-                map(
-                    int,
-                    np.unravel_index(pixels.positions[group.members[0]], scene.cube.image_shape),
-                )
-            ),
+            scene.place_of(pixels.positions[group.members[0]]),
             round(pixels.counts[group.members].sum()),
             group.angle,
         )
@@ -53,7 +48,7 @@ def unexplained_warnings(result: Unmixing) -> list[Caution]:
     k, used = result.n_archetypes + len(result.unexplained), result.band_weights > 0
     scales = np.sqrt(result.band_weights[used])
     units = unit_length(result.spectra[:, used] * scales)
-    amounts = amounts_of(units, (units @ (first.spectrum[used] * scales))[None])[0]
+    amounts = amounts_in(first.spectrum[used] * scales, units)
     difference = f"{first.angle:.0f}° from any mixture"
     if is_by_light := first.angle < 1.5 * LEAST_ANGLE:
         difference = "far brighter than the mixture that they look like"

@@ -12,7 +12,12 @@ import numpy as np
 
 from sparse_archetypes.solver.noise import Noise
 from sparse_archetypes.unmixing.learn.contrast import Contrast
-from sparse_archetypes.unmixing.learn.mixtures import amounts_of, angle_to_mixtures, unit_length
+from sparse_archetypes.unmixing.learn.mixtures import (
+    amounts_in,
+    amounts_of,
+    angle_to_mixtures,
+    unit_length,
+)
 from sparse_archetypes.unmixing.prepare.pixels import FitPixels
 
 LEAST_ANGLE = 3.0  # degrees; two samples of one material often differ by less
@@ -138,14 +143,14 @@ class _Search:
     def _is_among_dark(self, spectrum: np.ndarray, is_other: np.ndarray) -> bool:
         if np.linalg.norm(spectrum) > _DARK * self.unit:
             return False
-        host = amounts_of(self.units, (self.units @ spectrum)[None])[0].argmax()
+        host = amounts_in(spectrum, self.units).argmax()
         others = is_other & (self.amounts.argmax(axis=1) == host)
         is_dark = self.energies < (2 * _DARK) ** 2
         return bool(self.pixels.counts @ (others & is_dark) > self.pixels.counts @ others / 2)
 
     def _is_beyond_noise(self, spectrum: np.ndarray, share: float) -> bool:
         """Pixels picked for their like noise have a mean error too, larger if they are few."""
-        error = spectrum - amounts_of(self.units, (self.units @ spectrum)[None])[0] @ self.units
+        error = spectrum - amounts_in(spectrum, self.units) @ self.units
         variance = self._model.along(unit_length(error[None]), spectrum[None])[0]
         by_chance = np.sqrt(2 * np.log(1 / min(share, 1)))
         return bool(error @ error > (by_chance + 1) ** 2 * variance)

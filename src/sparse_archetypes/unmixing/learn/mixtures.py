@@ -18,6 +18,11 @@ def amounts_of(units: np.ndarray, products: np.ndarray) -> np.ndarray:
     return Program.of(units @ units.T, False).solve(products, np.zeros_like(products))
 
 
+def amounts_in(spectrum: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """Return the amounts of `units` in the mixture that is nearest to one spectrum."""
+    return np.asarray(amounts_of(units, (units @ spectrum)[None])[0])
+
+
 def shares_of(amounts: np.ndarray) -> np.ndarray:
     """Return each row of amounts scaled to sum to 1. A row of zeros stays."""
     return np.asarray(amounts / (amounts.sum(axis=1, keepdims=True) + 1e-300))

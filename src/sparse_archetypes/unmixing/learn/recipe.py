@@ -1,7 +1,8 @@
 """From pixels to spectra: the recipe around the solver.
 
-The first fit is on pixels of unit length, near the pixels. It is made again only for a reason: a
-spare archetype can go to a material that has none, or the materials have no pure pixels.
+The first fit is on pixels of unit length, near the pixels. It is made again only for a reason: unit
+length has bent the mixtures, a spare archetype can go to a material that has none, or the materials
+have no pure pixels.
 """
 
 from dataclasses import dataclass, replace

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparse_archetypes.solver.selection.evidence import PILED, piles
 from sparse_archetypes.solver.subspace import leading_axes
-from sparse_archetypes.unmixing.learn.mixtures import amounts_of, shares_of, unit_length
+from sparse_archetypes.unmixing.learn.mixtures import amounts_in, amounts_of, shares_of, unit_length
 from sparse_archetypes.unmixing.prepare.pixels import FitPixels
 
 _JUDGED_PIXELS = (1000, 2000)
@@ -55,7 +55,7 @@ class Shapes:
     def is_on_the_bulge(self, index: int) -> bool:
         """Tell whether a spectrum is spent on the bend: a mere mixture, well above the simplex."""
         others, unit = np.delete(self.units, index, axis=0), self.units[index]
-        amounts = amounts_of(others, (others @ unit)[None])[0]
+        amounts = amounts_in(unit, others)
         lift = 1 - 1 / max(amounts.sum(), 1)
         return bool(lift > max(3 * np.linalg.norm(unit - amounts @ others), self.clutter**0.5))
 

@@ -113,7 +113,7 @@ def _from_scene(
     if settings.reject_outliers:
         if 0 < np.average(pixels.at_ceiling, weights=pixels.counts) <= _MOST_CLIPPED:
             pixels, skips_clipped = pixels[~pixels.at_ceiling], True
-        pixels, of_strays = _without_strays(pixels, shape, k, binning, settings.normalize, rng)
+        pixels, of_strays = _without_strays(pixels, scene, k, binning, settings.normalize, rng)
 
     noise = scene.measured_noise.scaled(scene.band_scales)
     pilot = prepared.pilot * scene.band_scales.astype(np.float32)
@@ -133,17 +133,18 @@ def _from_scene(
 
 def _without_strays(
     pixels: FitPixels,
-    shape: tuple[int, ...],
+    scene: Scene,
     k: int,
     binning: int,
     normalize: bool,
     rng: np.random.Generator,
 ) -> tuple[FitPixels, Remarks]:
-    strays = find_outliers(pixels, k, normalize, (binning, binning * shape[-1]), rng)
+    steps = binning, binning * scene.cube.image_shape[-1]
+    strays = find_outliers(pixels, k, normalize, steps, rng)
     if not len(strays):
         return pixels, Remarks()
     brightest = pixels.positions[strays[pixels.lengths[strays].argmax()]]
-    place = tuple(map(int, np.unravel_index(brightest, shape)))
+    place = scene.place_of(brightest)
     warning = Caution(
         "stray pixels",
         f"Kept {counted(len(strays), 'hot or stray pixel')} out of the fit, the brightest at "

@@ -193,11 +193,7 @@ def _map_block(
     maps, tallies, witnesses = Maps.empty(block.data.shape[:-1], len(projection.scales)), [], []
     for tile in tiles:
         part, tally, drawn = map_tile(calibration, projection, summoner, tile)
-        box = tuple(
-            slice(side.start - whole.start, side.stop - whole.start)
-            for side, whole in zip(tile.box, block.box, strict=True)
-        )
-        _place(maps, box, part)
+        _place(maps, tile.box_within(block), part)
         tallies.append(tally)
         witnesses += drawn
     return maps, reduce(add, tallies), [summoner.joined(witnesses)] if summoner else []

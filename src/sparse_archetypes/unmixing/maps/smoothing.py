@@ -124,11 +124,7 @@ def _read_block(calibration: Calibration, span: _Span, block: Block) -> Maps:
         variances = span.noise.along(span.to_white.T, values)
         rows = np.column_stack([values @ span.to_white, variances, is_used])
         rows[~is_measured] = np.nan
-        box = tuple(
-            slice(side.start - whole.start, side.stop - whole.start)
-            for side, whole in zip(tile.box, block.box, strict=True)
-        )
-        part.amounts[box] = rows.reshape(*tile.data.shape[:-1], -1)
+        part.amounts[tile.box_within(block)] = rows.reshape(*tile.data.shape[:-1], -1)
     return part
 
 

@@ -1,6 +1,6 @@
 """Averaging each pixel with the neighbours that differ from it by no more than noise.
 
-Each round takes eight neighbours, three times as far off as the last. So the rounds draw on
+Each round takes eight neighbours, as a rule further off than the last. So the rounds draw on
 different pixels, and the noise that is left can be counted. An edge stops the averaging as soon as
 it stands clear of that noise.
 """

@@ -64,6 +64,10 @@ class Scene:
         spread[..., self.calibration.bands] = values
         return spread
 
+    def place_of(self, position: int) -> tuple[int, ...]:
+        """Return the index of the pixel at this position in the flattened image."""
+        return tuple(map(int, np.unravel_index(position, self.cube.image_shape)))
+
     def remarking(self, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> Self:
         """Return the scene with more to say."""
         return replace(self, remarks=self.remarks + Remarks(notes, warnings))
